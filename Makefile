@@ -1,0 +1,37 @@
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# Python 3.12 and 3.13 come first because their JAX is faster. pyenv's shims run only the
+# version that PYENV_VERSION names; any other interpreter ignores that variable.
+PYTHON ?= $(shell for version in 3.12 3.13 3.11 3; do \
+	PYENV_VERSION=$$version python$$version -c \
+	'import sys; assert sys.version_info >= (3, 11); print(sys.executable)' 2>/dev/null \
+	&& break; done)
+
+.PHONY: demo test lint install lock
+
+demo: install
+	$(BIN)/impactzoo demo
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml requirements.lock
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python"; exit 1; }
+	test -x $(BIN)/python || "$(PYTHON)" -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+# Needs uv. One file covers every supported Python and platform.
+lock:
+	uv pip compile pyproject.toml --quiet --extra dev --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock

@@ -1,0 +1,1 @@
+"""Bayesian models that answer: what did this cause?"""

@@ -1,0 +1,1 @@
+"""The zoo: one folder a model, on the frame of `Model` and `Fit`."""

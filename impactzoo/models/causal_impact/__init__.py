@@ -1,0 +1,1 @@
+"""Causal impact with Bayesian structural time series (Brodersen et al. 2015)."""

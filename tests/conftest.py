@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of outside data and other tools' answers, which is not ours to distribute."""
+    folder = Path(os.environ.get("IMPACTZOO_REFERENCE", REFERENCE))
+    if not folder.is_dir():
+        pytest.skip("no reference data: set IMPACTZOO_REFERENCE to its folder")
+    return folder
+
+
+@pytest.fixture
+def float64():
+    """Double precision, for tests that call JAX code below the public interface."""
+    import jax
+
+    with jax.enable_x64(True):
+        yield
