@@ -1,0 +1,65 @@
+"""Checks on arguments. Each returns the value in plain Python form or raises `DataError`."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable
+from numbers import Real
+from typing import Any, TypeVar
+
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import listed, shown, suggestion
+
+Option = TypeVar("Option")
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """A whole number of at least ``minimum``. 3.0 counts as 3; booleans do not count."""
+    if not (_is_finite(value) and value == int(value) and value >= minimum):
+        raise DataError(f"{name} is {shown(value)}. Give a whole number of at least {minimum}.")
+    return int(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above 0."""
+    if not (_is_finite(value) and value > 0):
+        raise DataError(f"{name} is {shown(value)}. Give a finite number above 0.")
+    return float(value)
+
+
+def fraction(name: str, value: Any, *, closed: bool = False) -> float:
+    """A number between 0 and 1. The ends are allowed only if ``closed``."""
+    if not (_is_finite(value) and (0 <= value <= 1 if closed else 0 < value < 1)):
+        ends = "included" if closed else "excluded"
+        raise DataError(f"{name} is {shown(value)}. Give a number between 0 and 1, both {ends}.")
+    return float(value)
+
+
+def choice(name: str, value: Any, options: Collection[Option]) -> Option:
+    """The one of ``options`` that equals ``value``."""
+    for option in options:
+        if isinstance(value, type(option)) and value == option:
+            return option
+    raise DataError(
+        f"{name} is {shown(value)}.{suggestion(value, options)} Choose one of {listed(options)}."
+    )
+
+
+def names(name: str, value: Any) -> tuple[str, ...]:
+    """Distinct names, as text. A lone string is one name."""
+    if isinstance(value, str):
+        return (str(value),)
+    if not isinstance(value, Iterable):
+        raise DataError(f"{name} is {shown(value)}. Give a name or a list of names.")
+    items = tuple(str(item) for item in value)
+    if repeats := repeated(items):
+        raise DataError(f"{name} has {listed(repeats)} more than once. Give each name once.")
+    return items
+
+
+def repeated(items: Iterable[str]) -> list[str]:
+    """The items that occur more than once."""
+    return [item for item, count in Counter(items).items() if count > 1]
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

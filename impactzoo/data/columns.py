@@ -1,0 +1,87 @@
+"""Taking checked columns out of a table."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import listed, shown, suggestion
+
+
+def column(table: pd.DataFrame, name: str) -> pd.Series:
+    """The column called ``name``. The error for an unknown name offers the nearest ones."""
+    if name not in table.columns:
+        raise DataError(
+            f"There is no column {shown(name)}.{suggestion(name, table.columns)} "
+            f"Choose among {listed(table.columns)}."
+        )
+    return table[name]
+
+
+def numbers(table: pd.DataFrame, name: str, *, allow_missing: bool = False) -> NDArray[np.float64]:
+    """A column as a new array of finite floats, with NaN for missing values if they are allowed.
+
+    Booleans become 0 and 1, and text that spells a number becomes that number.
+    """
+    cells = column(table, name)
+    values, unreadable = to_floats(cells)
+    reject(cells, unreadable, "is not a number", "Correct it, or leave the column out.")
+    reject(cells, np.isinf(values), "is infinite", "Replace it with a finite number.")
+    if not allow_missing:
+        reject(cells, np.isnan(values), "is missing", "Fill it in, or leave the column out.")
+    return values
+
+
+def numeric_names(table: pd.DataFrame, besides: Collection[str]) -> list[str]:
+    """The names of the numeric and boolean columns, other than those in ``besides``.
+
+    A text column counts if most of its values are numbers, so that `numbers` reports a stray
+    word instead of the column being passed over.
+    """
+    return [name for name in table.columns if name not in besides and _is_numeric(table[name])]
+
+
+def to_floats(cells: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """The cells as floats, NaN where missing or unreadable, and a mask of the unreadable."""
+    if _has_numeric_type(cells):
+        values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.array(values), np.zeros(len(cells), dtype=bool)
+    values = np.array([_to_float(cell) for cell in cells], dtype=np.float64)
+    return values, np.isnan(values) & cells.notna().to_numpy()
+
+
+def reject(cells: pd.Series, faulty: NDArray[np.bool_], fault: str, remedy: str) -> None:
+    """Raise a `DataError` about the first faulty cell, if any. A nameless series is an index."""
+    if not faulty.any():
+        return
+    first, count = int(faulty.argmax()), int(faulty.sum())
+    source = "The index" if cells.name is None else f"Column {shown(cells.name)}"
+    tally = f" ({count} rows are like this)" if count > 1 else ""
+    raise DataError(
+        f"{source}, row {shown(cells.index[first])}: "
+        f"the value {shown(cells.iloc[first])} {fault}{tally}. {remedy}"
+    )
+
+
+def _has_numeric_type(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "biuf"
+
+
+def _is_numeric(cells: pd.Series) -> bool:
+    if _has_numeric_type(cells):
+        return True
+    values, unreadable = to_floats(cells)
+    return bool(np.count_nonzero(~np.isnan(values)) > np.count_nonzero(unreadable))
+
+
+def _to_float(cell: Any) -> float:
+    # Python reads "2020_01" as the number 202001.
+    if isinstance(cell, str) and "_" in cell:
+        return np.nan
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        return np.nan
