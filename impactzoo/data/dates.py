@@ -1,0 +1,99 @@
+"""Dates, and reading them from text without guessing."""
+
+from dataclasses import dataclass
+from datetime import UTC, timezone
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.columns import reject
+
+_OFFSET = r"(?<=\d)(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
+_QUARTER = r"^(\d{4})[- ]?[Qq]([1-4])$"
+_DAYS = (
+    *("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %m %y", "%m %d %y", "%y %m %d"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
+)
+_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_MONTHS = ("%m %Y", "%b %Y", "%B %Y", "%Y %b", "%Y %B")
+_SPELLINGS = (*(day + clock for day, clock in product(_DAYS, _CLOCKS)), *_MONTHS)
+_REMEDY = "Write dates year first, as in 2024-03-31 or 2024-03-31 14:00."
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """Points in time, each seen two ways.
+
+    ``instants`` has the data's zone, if any, or UTC if the data's offsets vary.
+    ``clock`` has no zone: it is what the local clock and calendar showed.
+    """
+
+    instants: pd.DatetimeIndex
+    clock: pd.DatetimeIndex
+
+    @classmethod
+    def of(cls, values: object) -> "Dates":
+        """Dates from datetimes that share one zone, or have none."""
+        instants = pd.DatetimeIndex(values).rename(None)
+        return cls(instants, instants.tz_localize(None))
+
+    @property
+    def zoned(self) -> bool:
+        return self.instants.tz is not None
+
+    @property
+    def absolute(self) -> pd.DatetimeIndex:
+        """The instants without a zone: in UTC if they had one."""
+        return self.instants.tz_convert(None) if self.zoned else self.instants
+
+    @property
+    def whole_days(self) -> bool:
+        return bool(self.clock.is_normalized)
+
+
+def parse_dates(cells: pd.Series) -> Dates:
+    """Read text as ISO 8601 dates, or else in the one common spelling that fits every cell."""
+    text = cells.astype(str).str.strip()
+    # pandas would read "now" and "today" as dates.
+    reject(cells, ~text.str.contains(r"\d").to_numpy(), "is not a date", _REMEDY)
+    text = text.str.replace(
+        _QUARTER, lambda found: f"{found[1]}-{3 * int(found[2]) - 2:02}", regex=True
+    )
+    local = text.str.replace(_OFFSET, r"\1", regex=True)
+    clock = _parse(local, "ISO8601")
+    if pd.isna(clock[0]):
+        return Dates.of(_parse_other_spellings(cells, text))
+    reject(cells, clock.isna(), "is not a date written like the first", _REMEDY)
+
+    has_offset = (local != text).to_numpy()
+    if not has_offset.any():
+        return Dates.of(clock)
+    reject(cells, ~has_offset, "has no UTC offset, unlike others", "Give all an offset, or none.")
+    utc = _parse(text.str.replace(r" ?UTC$", "Z", regex=True), "ISO8601")
+    reject(cells, utc.isna(), "has an impossible UTC offset", "Write offsets like +01:00.")
+    offsets = (clock - utc).unique()
+    zone = timezone(offsets[0].to_pytimedelta()) if len(offsets) == 1 else UTC
+    return Dates(utc.tz_localize(UTC).tz_convert(zone), clock)
+
+
+def _parse(text: pd.Series, spelling: str) -> pd.DatetimeIndex:
+    """Times without a zone, in UTC where the text has an offset; NaT where it does not fit."""
+    times = pd.to_datetime(text.to_numpy(), format=spelling, errors="coerce", utc=True)
+    return times.tz_convert(None)
+
+
+def _parse_other_spellings(cells: pd.Series, text: pd.Series) -> pd.DatetimeIndex:
+    text = text.str.replace(r"[-/.,\s]+", " ", regex=True)
+    spellings = [each for each in _SPELLINGS if _parse(text.iloc[:1], each).notna().all()]
+    if not spellings:
+        reject(cells.iloc[:1], np.array([True]), "is not a date", _REMEDY)
+    best, *others = sorted((_parse(text, each) for each in spellings), key=lambda t: t.isna().sum())
+    reject(cells, best.isna(), "is not a date written like the others", _REMEDY)
+    for other in others:
+        if other.notna().all():
+            differs = best != other
+            first = differs.argmax()
+            readings = f"{best[first]:%Y-%m-%d} or {other[first]:%Y-%m-%d}"
+            reject(cells, differs, f"is ambiguous: it could mean {readings}", _REMEDY)
+    return best

@@ -1,0 +1,68 @@
+"""Finding the regular grid on which sorted, distinct times lie."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from impactzoo.data.dates import Dates
+
+# In steps. It admits months written as years to three decimals: 1969.083, 1969.167, ...
+_ROUNDING = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Each time's place on a grid, from 0, and one step: a number, duration or date offset."""
+
+    steps: NDArray[np.int64]
+    spacing: Any
+
+    @property
+    def size(self) -> int:
+        return int(self.steps[-1]) + 1
+
+
+def find_grid(times: pd.Index | Dates) -> Grid | None:
+    """The grid with the fewest holes that holds every time, or None if none holds them all."""
+    grids = _date_grids(times) if isinstance(times, Dates) else _number_grids(times.to_numpy())
+    return min(grids, key=lambda grid: grid.size, default=None)
+
+
+def _number_grids(values: NDArray[Any]) -> Iterator[Grid]:
+    if len(values) == 1 or ((values == np.round(values)).all() and abs(values).max() < 2**62):
+        yield from _counted(values.astype(np.int64), 1)
+        return
+    gaps = np.diff(values)
+    steps = np.append(0, np.cumsum(np.round(gaps / gaps[gaps < 1.5 * gaps.min()].mean())))
+    spacing = (values[-1] - values[0]) / steps[-1]
+    if steps[-1] < 2**62 and np.abs((values - values[0]) / spacing - steps).max() <= _ROUNDING:
+        yield Grid(steps.astype(np.int64), float(spacing))
+
+
+def _date_grids(dates: Dates) -> Iterator[Grid]:
+    """Calendar grids go by the local clock, and hold at most one time a day or a month."""
+    days = dates.clock.to_numpy().astype("datetime64[D]")
+    if len(days) > 1:
+        month = pd.offsets.MonthEnd() if dates.clock.is_month_end.all() else pd.DateOffset(months=1)
+        yield from _counted(days.astype("datetime64[M]").astype(np.int64), month)
+    yield from _counted(days.astype(np.int64), pd.Timedelta(days=1))
+    if np.is_busday(days).all():
+        yield from _counted(np.busday_count(days[0], days), pd.offsets.BusinessDay())
+    if len(days) > 1:
+        yield from _counted(dates.absolute.asi8, pd.Timedelta(1, unit=dates.absolute.unit))
+        # Rows every few hours may follow the local clock. With shorter steps, the hour that a
+        # clock change repeats would hide a hole.
+        local = _counted(dates.clock.asi8, pd.Timedelta(1, unit=dates.clock.unit))
+        yield from (grid for grid in local if grid.spacing > pd.Timedelta(hours=1))
+
+
+def _counted(counts: NDArray[np.int64], unit: Any) -> Iterator[Grid]:
+    """The grid whose step is the smallest gap, if every gap is a multiple of that."""
+    gaps = np.diff(counts)
+    smallest = int(gaps.min()) if len(gaps) else 1
+    if smallest > 0 and not (gaps % smallest).any():
+        yield Grid((counts - counts[0]) // smallest, smallest * unit)

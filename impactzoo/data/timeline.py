@@ -1,0 +1,188 @@
+"""The time axis of a table: the order of its rows, their regular grid, and periods on it."""
+
+from dataclasses import dataclass, field
+from datetime import timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from impactzoo.data.columns import column
+from impactzoo.data.dates import Dates
+from impactzoo.data.errors import DataError
+from impactzoo.data.grids import find_grid
+from impactzoo.data.messages import shown
+from impactzoo.data.moments import Moment, as_moment, as_number, as_stretch
+from impactzoo.data.times import read_times
+
+__all__ = ["Moment", "Timeline", "as_moment", "read_timeline"]
+
+_PRECISIONS = {"minutes": "min", "seconds": "s", "microseconds": "us", "nanoseconds": "ns"}
+_USE_ROW_NUMBERS = (
+    "Resample the data to a regular step, or use row numbers: "
+    "leave out time= (--time) and give a DataFrame the index of reset_index()."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The rows of a table in time order. A position counts the sorted rows from 0.
+
+    Attributes:
+        order: The row positions that sort the table by time.
+        times: The sorted numbers or dates, in their own zone. Text whose UTC offset varies names
+            no zone: it gives plain dates if every time is a midnight, and UTC otherwise.
+        steps: Each sorted row's place on the regular grid, from 0. An absent time leaves a hole.
+        name: The name of the time column, or "time" for the index.
+    """
+
+    order: NDArray[np.intp]
+    times: pd.Index
+    steps: NDArray[np.int64]
+    name: str
+    _spacing: Any = field(repr=False)
+    _dates: Dates | None = field(repr=False)
+
+    def label(self, position: int) -> str:
+        """The time of a sorted row, as short text that `span` reads back as that row."""
+        return _label(self.times if self._dates is None else self._dates, position)
+
+    def span(
+        self, argument: str, period: tuple[Moment | None, Moment | None]
+    ) -> tuple[int, int, list[str]]:
+        """The start and stop (exclusive) positions of a period, and notes on any clipping.
+
+        Both ends are included, and None is the edge of the data. Text such as "1983-02" means
+        the start of that month as a first end and its end as a last end. Text without a UTC
+        offset is local time. An end a step or more outside the data earns a note.
+        """
+        first, last = (None if end is None else as_moment(argument, end) for end in period)
+        start, stop, notes = 0, len(self.times), []
+        if first is not None:
+            axis, earliest, _ = self._locate(argument, first)
+            start = int(np.append(axis >= earliest, True).argmax())
+            if earliest <= axis[0] - self._spacing:
+                notes.append(
+                    f"{argument} starts at {first}, before the data. "
+                    f"It was clipped to start at {self.label(0)}."
+                )
+        if last is not None:
+            last_axis, _, latest = self._locate(argument, last)
+            stop -= int(np.append((last_axis <= latest)[::-1], True).argmax())
+            if latest >= last_axis[-1] + self._spacing:
+                notes.append(
+                    f"{argument} ends at {last}, after the data. "
+                    f"It was clipped to end at {self.label(-1)}."
+                )
+        if start < stop:
+            return start, stop, notes
+
+        if first is not None and last is not None and earliest > latest:
+            raise DataError(
+                f"{argument} is reversed: it starts at {first} and ends at {last}. Swap its ends."
+            )
+        ends = [f"{word} {end}" for word, end in (("from", first), ("to", last)) if end is not None]
+        raise DataError(
+            f"{argument} ({' '.join(ends)}) covers no row. Choose a period that holds some of "
+            f"the data, which runs from {self.label(0)} to {self.label(-1)}."
+        )
+
+    def _locate(self, argument: str, moment: Moment) -> tuple[pd.Index, Any, Any]:
+        """The times to compare a moment with, and its earliest and latest value among them."""
+        mismatch = f"{argument} has {shown(moment)}, but the times are"
+        extent = f"from {self.label(0)} to {self.label(-1)}"
+        if self._dates is None:
+            number = as_number(moment)
+            if number is None:
+                raise DataError(
+                    f"{mismatch} numbers, {extent}. Give a number, or name a column of dates "
+                    "with time= (--time on the command line)."
+                )
+            # 0.3 must find the row at 0.1 + 0.2.
+            slack = 1e-6 * self._spacing if self.times.dtype.kind == "f" else 0
+            return self.times, number - slack, number + slack
+        if not isinstance(moment, str):
+            raise DataError(
+                f"{mismatch} dates, {extent}. Give a date as text, such as {self.label(-1)!r}."
+            )
+        earliest, latest, zoned = as_stretch(argument, moment)
+        if zoned and not self._dates.zoned:
+            raise DataError(f"{mismatch} dates with no time zone. Leave out the UTC offset.")
+        return self._dates.absolute if zoned else self._dates.clock, earliest, latest
+
+
+def read_timeline(table: pd.DataFrame, time: str | None) -> Timeline:
+    """The timeline of the column ``time``, or of the index if ``time`` is None or its name.
+
+    The times must be present and distinct, and fill at least half of a regular grid: equal
+    steps of numbers or of elapsed time, or of days, weekdays or months on the local calendar.
+    """
+    cells = _time_cells(table, time)
+    source = "The index" if time is None else f"Column {shown(time)}"
+    try:
+        unsorted = read_times(cells)
+    except DataError as error:
+        if time is not None:
+            raise
+        raise DataError(f"{error} Or name a column of times with time= (--time).") from None
+
+    if isinstance(unsorted, Dates):
+        order = np.argsort(unsorted.absolute.to_numpy(), kind="stable")
+        axis = dates = Dates(unsorted.instants[order], unsorted.clock[order])
+        times = dates.instants
+    else:
+        order = np.argsort(unsorted.to_numpy(), kind="stable")
+        axis = times = unsorted[order]
+        dates = None
+
+    def describe(position: int) -> str:
+        return f"{_label(axis, position)} (row {shown(cells.index[order[position]])})"
+
+    if (repeats := np.flatnonzero(times[1:] == times[:-1])).size:
+        raise DataError(
+            f"{source} repeats a time: {describe(repeats[0])} and {describe(repeats[0] + 1)}. "
+            "Keep one row for each time: remove the repeat, or add the rows together."
+        )
+    grid = find_grid(axis)
+    if grid is None or grid.size > 2 * len(times):
+        fault = (
+            "fit no regular grid"
+            if grid is None
+            else f"fill only {len(times)} of the {grid.size} places on their grid"
+        )
+        gaps = times[1:] - times[:-1]
+        narrowest, widest = gaps.argmin(), gaps.argmax()
+        raise DataError(
+            f"{source} has times that {fault}. The shortest step is from {describe(narrowest)} "
+            f"to {describe(narrowest + 1)}, and the longest from {describe(widest)} "
+            f"to {describe(widest + 1)}. {_USE_ROW_NUMBERS}"
+        )
+    if dates is not None and dates.whole_days and not times.is_normalized:
+        times = dates.clock
+    return Timeline(order, times, grid.steps, time or "time", grid.spacing, dates)
+
+
+def _time_cells(table: pd.DataFrame, time: str | None) -> pd.Series:
+    """The times as given, labelled by row. Those of an index are labelled by position."""
+    if time is not None and (time in table.columns or time != table.index.name):
+        return column(table, time)
+    if isinstance(table.index, pd.MultiIndex):
+        raise DataError(
+            "The index has several levels. Call reset_index() and name the time column with time=."
+        )
+    return pd.Series(table.index).rename(time)
+
+
+def _label(axis: pd.Index | Dates, position: int) -> str:
+    if not isinstance(axis, Dates):
+        return str(axis[position]) if axis.dtype.kind == "i" else f"{axis[position]:.15g}"
+    clock = axis.clock[position]
+    if axis.whole_days:
+        return clock.date().isoformat()
+    precision = next(
+        name for name, unit in _PRECISIONS.items() if (axis.clock == axis.clock.floor(unit)).all()
+    )
+    if axis.zoned:
+        clock = clock.tz_localize(timezone(clock - axis.absolute[position]))
+    return clock.isoformat(sep=" ", timespec=precision)
