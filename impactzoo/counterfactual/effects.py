@@ -1,0 +1,57 @@
+"""The effect of an intervention on a series (Brodersen and others 2015, eq. 2.15 to 2.17).
+
+`actual` has the dimension time and `counterfactual` has (chain, draw, time), both over the
+treated rows only. Everything is computed within each draw.
+"""
+
+import numpy as np
+import xarray as xr
+
+from impactzoo.counterfactual.summary import excludes_zero, summarize
+
+
+def effect_paths(actual: xr.DataArray, counterfactual: xr.DataArray) -> xr.Dataset:
+    """`pointwise` φ_t = y_t − ỹ_t, its `cumulative` sum, and that sum's `running_average`."""
+    counterfactual = counterfactual.transpose(..., "time")
+    pointwise = actual.to_numpy() - counterfactual.to_numpy()
+    cumulative = pointwise.cumsum(axis=-1)
+    paths = {
+        "counterfactual": counterfactual.to_numpy(),
+        "pointwise": pointwise,
+        "cumulative": cumulative,
+        "running_average": cumulative / np.arange(1, actual.size + 1),
+    }
+    return xr.Dataset(
+        {name: (counterfactual.dims, path) for name, path in paths.items()}, counterfactual.coords
+    )
+
+
+def effect_totals(actual: xr.DataArray, counterfactual: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The totals A and C, the effect A − C, its average a row, and the fraction (A − C)/|C|.
+
+    Dividing by |C| keeps the effect's sign when the series is negative.
+    """
+    baseline = counterfactual.sum("time", skipna=False)
+    observed = xr.full_like(baseline, float(actual.sum(skipna=False)))
+    effect = observed - baseline
+    return {
+        "actual_total": observed,
+        "counterfactual_total": baseline,
+        "total_effect": effect,
+        "average_effect": effect / actual.size,
+        "relative_effect": effect / abs(baseline),
+    }
+
+
+def tail_probability(effect: xr.DataArray) -> float:
+    """(1 + the draws on the rarer side of 0) / (draws + 1): one-sided, and never exactly 0."""
+    values = effect.to_numpy()
+    if np.isnan(values).any():
+        return np.nan
+    return float(1 + min(np.sum(values >= 0), np.sum(values <= 0))) / (values.size + 1)
+
+
+def supports_percentage(baseline: xr.DataArray) -> bool:
+    """Whether the baseline's 99% interval is clear of 0, so that dividing by it makes sense."""
+    row = summarize({"baseline": baseline}, 0.99).iloc[0]
+    return excludes_zero(row["lower"], row["upper"])
