@@ -1,0 +1,111 @@
+"""The style that every plot shares. Nothing here touches pyplot or matplotlib's settings."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.figure
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+
+INK = "#22272e"
+ACCENT = "#2563a8"
+MUTED = "#68707a"
+FAINT = "#e3e6ea"
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that a notebook can show although pyplot does not know of it."""
+
+    def png(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png()
+
+
+def literal(text: object) -> str:
+    """The user's text as a label that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(titles: Sequence[str], height: float = 2.3) -> tuple[Figure, list[Axes]]:
+    """A column of titled panels, each `height` inches tall, that share their horizontal axis."""
+    figure = Figure(
+        figsize=(8, 0.4 + height * len(titles)), layout="constrained", facecolor="white"
+    )
+    column = list(figure.subplots(len(titles), sharex=True, squeeze=False)[:, 0])
+    for axes, title in zip(column, titles, strict=True):
+        axes.set_title(literal(title), loc="left", fontsize=11, color=INK)
+        axes.set_facecolor("white")
+        axes.set_axisbelow(True)
+        axes.grid(axis="y", color=FAINT, linewidth=0.8)
+        axes.spines[["top", "right", "left"]].set_visible(False)
+        axes.spines["bottom"].set_color(MUTED)
+        axes.tick_params(colors=MUTED, labelsize=9)
+        axes.tick_params(axis="y", length=0)
+        axes.ticklabel_format(useOffset=False, scilimits=(-5, 8))
+    return figure, column
+
+
+def legend(axes: Axes) -> None:
+    """A legend in one row under the figure, where it covers neither data nor a long title."""
+    handles, labels = axes.get_legend_handles_labels()
+    axes.figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=len(labels),
+        frameon=False,
+        fontsize=9,
+        labelcolor=INK,
+    )
+
+
+def positions(index: pd.Index) -> np.ndarray:
+    """Where numbers or times, with or without a zone, fall on an axis."""
+    if isinstance(index, pd.DatetimeIndex):
+        return dates.date2num((index.tz_convert(None) if index.tz else index).to_numpy())
+    return index.to_numpy(dtype=float)
+
+
+def time_axis(axes: Axes, index: pd.Index, label: str | None = None) -> None:
+    """Tick the horizontal axis for `positions(index)`, in the index's own time zone."""
+    if isinstance(index, pd.DatetimeIndex):
+        zone = index.tz or "UTC"
+        axes.xaxis_date(zone)
+        locator = dates.AutoDateLocator(tz=zone)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
+        if index.tz:
+            label = f"{label or 'Time'} ({zone})"
+    elif pd.api.types.is_integer_dtype(index):
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.set_xlabel(literal(label or ""), fontsize=9, color=MUTED)
+
+
+def line(axes: Axes, values: pd.Series, colour: str = INK, **style: Any) -> None:
+    """A series against its index. A value with no neighbour to join is drawn as a dot."""
+    x, y = positions(values.index), values.to_numpy(dtype=float)
+    axes.plot(x, y, color=colour, linewidth=1.2 if len(x) < 500 else 0.6, **style)
+    if (alone := _alone(y)).any():
+        axes.plot(x[alone], y[alone], "o", color=colour, markersize=3)
+
+
+def ribbon(axes: Axes, summary: pd.DataFrame, label: str | None = None) -> None:
+    """The `median` of each row against the index, in a band from `lower` to `upper`."""
+    x = positions(summary.index)
+    lower, upper = summary["lower"].to_numpy(), summary["upper"].to_numpy()
+    axes.fill_between(x, lower, upper, color=ACCENT, alpha=0.2, linewidth=0)
+    if (alone := _alone(lower)).any():
+        axes.vlines(x[alone], lower[alone], upper[alone], color=ACCENT, alpha=0.3, linewidth=4)
+    line(axes, summary["median"], ACCENT, label=label)
+
+
+def _alone(values: np.ndarray) -> np.ndarray:
+    present = np.pad(np.isfinite(values), 1)
+    return present[1:-1] & ~present[:-2] & ~present[2:]

@@ -1,0 +1,40 @@
+"""A page as one HTML file that needs nothing from the network."""
+
+import base64
+import math
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from impactzoo._version import __version__
+from impactzoo.reporting.numbers import number
+from impactzoo.reporting.page import Chart, Page, Table
+
+
+def page_html(page: Page, diagnostics: pd.DataFrame, model: str) -> str:
+    """The page with its charts, a `Diagnosis.table`, and the printed `model` with its priors."""
+    environment = Environment(
+        loader=PackageLoader("impactzoo.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["data_uri"] = _data_uri
+    return environment.get_template("report.html").render(
+        page=page, diagnostics=_diagnostics_table(diagnostics), model=model, version=__version__
+    )
+
+
+def _data_uri(chart: Chart) -> str:
+    return "data:image/png;base64," + base64.b64encode(chart.draw().png()).decode()
+
+
+def _diagnostics_table(table: pd.DataFrame) -> Table:
+    rows = [
+        (name, "-", "-", "-", "-")
+        if math.isnan(r_hat)
+        else (name, f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", number(mcse, mcse))
+        for name, r_hat, bulk, tail, mcse in table.itertuples()
+    ]
+    return Table(("Quantity", "R-hat", "Bulk ESS", "Tail ESS", "MCSE"), rows)

@@ -1,0 +1,57 @@
+"""A page on a terminal, or as a string."""
+
+import io
+from collections.abc import Iterator
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from impactzoo.reporting.page import Page, Table
+
+_WIDTH = 88
+
+
+def print_page(page: Page) -> None:
+    """Write the page to standard output. Its problems and cautions are the caller's to report."""
+    console = Console()
+    console.width = min(console.width, _WIDTH)
+    for block in _blocks(page):
+        console.print(block)
+
+
+def page_text(page: Page, assumptions: bool = False) -> str:
+    """The page as plain text, with its problems and cautions."""
+    notes = [("Assumption", text) for text in page.assumptions if assumptions]
+    notes += [("Problem", text) for text in page.problems]
+    notes += [("Caution", text) for text in page.cautions]
+    buffer = io.StringIO()
+    console = Console(file=buffer, width=_WIDTH, color_system=None, force_jupyter=False)
+    for block in [*_blocks(page), *(Text(f"\n{label}: {text}") for label, text in notes)]:
+        console.print(block)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def print_message(label: str, text: str, colour: str = "") -> None:
+    """Write one labelled line to standard error, leaving the terminal to wrap it."""
+    Console(stderr=True).print(Text.assemble((label, f"bold {colour}"), " ", text), soft_wrap=True)
+
+
+def _blocks(page: Page) -> Iterator[RenderableType]:
+    # Rich reads markup in a str but never in a Text.
+    yield Text(f"{page.title}\n", style="bold")
+    yield Text(page.verdict)
+    yield _table(page.table)
+    for paragraph in page.paragraphs:
+        yield Text(f"{paragraph}\n")
+    yield Text(page.sampling, style="bold red" if page.problems else "dim")
+
+
+def _table(table: Table) -> RichTable:
+    grid = RichTable(box=box.SIMPLE_HEAD)
+    for position, name in enumerate(table.header):
+        grid.add_column(Text(name), justify="right" if position else "left", overflow="fold")
+    for row in table.rows:
+        grid.add_row(*map(Text, row))
+    return grid
