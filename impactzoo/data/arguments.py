@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -17,6 +17,14 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     if not (_is_finite(value) and value == int(value) and value >= minimum):
         raise DataError(f"{name} is {shown(value)}. Give a whole number of at least {minimum}.")
     return int(value)
+
+
+def finite(name: str, value: Any, minimum: float = -math.inf) -> float:
+    """A finite number of at least ``minimum``."""
+    if not (_is_finite(value) and value >= minimum):
+        bound = f" of at least {minimum:g}" if math.isfinite(minimum) else ""
+        raise DataError(f"{name} is {shown(value)}. Give a finite number{bound}.")
+    return float(value)
 
 
 def positive(name: str, value: Any) -> float:
@@ -54,6 +62,13 @@ def names(name: str, value: Any) -> tuple[str, ...]:
     if repeats := repeated(items):
         raise DataError(f"{name} has {listed(repeats)} more than once. Give each name once.")
     return items
+
+
+def by_name(name: str, value: Any, check: Callable[[str, Any], Option]) -> dict[str, Option]:
+    """A mapping from column names, with each of its values checked."""
+    if not hasattr(value, "items"):
+        raise DataError(f"{name} is {shown(value)}. Give a mapping from column names to values.")
+    return {str(key): check(f"{name}[{shown(key)}]", item) for key, item in value.items()}
 
 
 def repeated(items: Iterable[str]) -> list[str]:

@@ -7,6 +7,7 @@ taken for a tag: ``{"type": name, "fields": {...}}``, ``{"dict": {...}}`` or ``{
 import dataclasses
 import json
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,28 @@ class Spec:
         if owner != cls.__module__:
             raise TypeError(f"{owner} already has a Spec named {cls.__name__}. Use another name.")
         _TYPES[cls.__name__] = cls
+
+    def _set(self, **values: Any) -> None:
+        """For `__post_init__`: give frozen fields their checked values."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _check(self, check: Callable[[str, Any], Any], *fields: str) -> None:
+        """For `__post_init__`: replace each field that is not None by `check(name, value)`."""
+        given = {name: getattr(self, name) for name in fields}
+        self._set(
+            **{name: check(name, value) for name, value in given.items() if value is not None}
+        )
+
+    def __str__(self) -> str:
+        """Like the call that builds it, less the fields that are None or empty."""
+        fields = {name: getattr(self, name) for name in _field_names(self)}
+        shown_fields = (
+            f"{name}={value if isinstance(value, Spec) else repr(value)}"
+            for name, value in fields.items()
+            if value not in (None, (), {})
+        )
+        return f"{type(self).__name__}({', '.join(shown_fields)})"
 
 
 def to_json(spec: Spec) -> str:

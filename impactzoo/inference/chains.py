@@ -1,0 +1,76 @@
+"""Running a kernel: several chains on all cores, in double precision."""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from impactzoo.inference.compilation import BLOCK, Completion, compile_chain
+from impactzoo.inference.kernel import Kernel
+
+Draws = dict[str, np.ndarray]
+"""Arrays of shape (chain, draw, ...)."""
+
+
+class Target(NamedTuple):
+    """A posterior that is ready to sample."""
+
+    kernel: Kernel
+    data: Any
+    """The program's argument, a pytree of NumPy arrays."""
+    complete: Completion
+
+
+def run_chains(
+    target: Target,
+    *,
+    draws: int,
+    chains: int,
+    warmup: int,
+    seed: int,
+    on_progress: Callable[[int], None] = lambda steps: None,
+) -> tuple[Draws, Draws]:
+    """The completed draws and the sampler's statistics.
+
+    Each chain has a thread, since compiled code releases the interpreter's lock. A chain's
+    random stream depends on the seed and its own number alone.
+    """
+    with jax.enable_x64(True):
+        compiled = compile_chain(target.kernel, target.complete, target.data)
+        data = jax.device_put(target.data)
+    results: tuple[Draws, Draws] = ({}, {})
+    allocating, abandoned = threading.Lock(), threading.Event()
+
+    def store(result: Draws, block: dict[str, Any], chain: int, first: int, count: int) -> None:
+        for name, rows in block.items():
+            with allocating:
+                if name not in result:
+                    result[name] = np.empty((chains, draws, *rows.shape[1:]), rows.dtype)
+            result[name][chain, first : first + count] = np.asarray(rows)[:count]
+
+    def run(chain: int) -> None:
+        with jax.enable_x64(True):
+            state = compiled.start(seed, chain, warmup, data)
+            for first in (*range(-warmup, 0, BLOCK), *range(0, draws, BLOCK)):
+                if abandoned.is_set():
+                    return
+                count = min(BLOCK, -first if first < 0 else draws - first)
+                state, (block, stats) = compiled.advance(state, count, data)
+                if first < 0:
+                    jax.block_until_ready(state)
+                else:
+                    block = compiled.complete(seed, chain, first // BLOCK, block, data)
+                    store(results[0], block, chain, first, count)
+                    store(results[1], stats, chain, first, count)
+                on_progress(count)
+
+    with ThreadPoolExecutor(min(chains, os.cpu_count() or 1)) as pool:
+        try:
+            list(pool.map(run, range(chains)))
+        finally:
+            abandoned.set()
+    return results

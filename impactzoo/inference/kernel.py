@@ -1,0 +1,57 @@
+"""The interface that every sampler implements."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+from jax import Array
+from numpyro.infer.mcmc import MCMCKernel
+
+Sites = dict[str, Array]
+"""Values by the name of their site in a program."""
+
+ProgramFunction = Callable[[Any], Any]
+"""A NumPyro program whose one argument is a pytree of its data and its priors."""
+
+
+class Kernel(MCMCKernel):
+    """A Markov kernel as two pure functions, adapted to NumPyro's `MCMCKernel`.
+
+    A kernel is immutable and hashable, so that compiled code can be found again by it. All
+    that changes lives in the state: a named tuple with the random `key`, the `draw` (the sites'
+    values) and its `stats` (under ArviZ's names), beside the kernel's own fields.
+    """
+
+    default_warmup: ClassVar[int] = 500
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What `sampler=` calls this kernel."""
+
+    @abstractmethod
+    def start(self, key: Array, warmup: Array, data: Any, values: Sites | None = None) -> Any:
+        """A state that adapts for `warmup` steps, at `values` or else at a random point."""
+
+    @abstractmethod
+    def step(self, state: Any, data: Any) -> Any:
+        """The next state."""
+
+    @property
+    def sample_field(self) -> str:
+        return "draw"
+
+    def init(
+        self,
+        rng_key: Array,
+        num_warmup: Any,
+        init_params: Sites | None,
+        model_args: tuple[Any, ...],
+        model_kwargs: Mapping[str, Any],
+    ) -> Any:
+        return self.start(rng_key, num_warmup, *model_args, values=init_params, **model_kwargs)
+
+    def sample(
+        self, state: Any, model_args: tuple[Any, ...], model_kwargs: Mapping[str, Any]
+    ) -> Any:
+        return self.step(state, *model_args, **model_kwargs)

@@ -1,0 +1,180 @@
+"""From checked data and resolved choices to the program's argument."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from impactzoo.inference.padding import pad_rows, padded_length
+from impactzoo.inference.priors import Fixed, Prior
+from impactzoo.models.causal_impact import blocks
+from impactzoo.models.causal_impact.components import (
+    Autoregressive,
+    Component,
+    DynamicRegression,
+    Harmonic,
+    LocalLevel,
+    LocalLinearTrend,
+    Seasonal,
+    SemiLocalLinearTrend,
+    SpikeSlab,
+)
+from impactzoo.models.causal_impact.observations import Observations
+from impactzoo.models.causal_impact.presets import Choices, Preset
+from impactzoo.models.causal_impact.program import Series
+
+
+class Units(NamedTuple):
+    """The pre-period's centres and scales, which define standard units."""
+
+    center: float
+    scale: float
+    control_center: np.ndarray
+    control_scale: np.ndarray
+    walk_scale: np.ndarray
+    """The unit of each dynamic coefficient's standard deviation, in standard units."""
+    centered: bool
+
+    @classmethod
+    def of(cls, data: Observations, preset: Preset, centered: bool) -> "Units":
+        controls = data.controls[data.pre]
+        control_scale = controls.std(axis=0, ddof=1)
+        spread = data.controls if preset.scales_from_all_rows else controls
+        return cls(
+            center=centered * np.nanmean(data.response),
+            scale=np.nanstd(data.response, ddof=1),
+            control_center=centered * controls.mean(axis=0),
+            control_scale=control_scale,
+            walk_scale=control_scale / spread.std(axis=0, ddof=1),
+            centered=centered,
+        )
+
+
+class Term(NamedTuple):
+    """A block with its numbers."""
+
+    block: blocks.Block
+    loadings: np.ndarray
+    """(time, state), or one row for all times."""
+    initial_sd: Any
+    priors: dict[str, Prior]
+
+
+def assemble(data: Observations, choices: Choices, preset: Preset, units: Units) -> Series:
+    rows = padded_length(int(data.steps[-1]) + 1)
+
+    def on_grid(values: np.ndarray) -> np.ndarray:
+        grid = np.zeros((rows, *values.shape[1:]), values.dtype)
+        grid[data.steps] = values
+        return grid
+
+    fitted = ~np.isnan(data.response)
+    response = np.where(fitted, (data.response - units.center) / units.scale, 0.0)
+    controls = (data.controls - units.control_center) / units.control_scale
+    terms = [_term(component, rows) for component in choices.components]
+    priors = {"noise_sd": choices.noise_sd}
+
+    regression = choices.regression
+    regressors, inclusion, precision, mean = controls[:, :0], np.zeros(0), np.zeros((0, 0)), None
+    if isinstance(regression, DynamicRegression):
+        terms.append(_dynamic_term(regression, on_grid(controls), units))
+    elif isinstance(regression, SpikeSlab):
+        regressors = np.pad(controls, ((0, 0), (0, int(preset.intercept))), constant_values=1)
+        inclusion, mean = _spike(regression, data, units, regressors.shape[1])
+        reference = regressors if preset.scales_from_all_rows else regressors[fitted]
+        precision = _slab_precision(reference, regression.correlation)
+        priors["slab_weight"] = regression.weight
+
+    shapes = dict.fromkeys(priors, ())
+    for term in terms:
+        priors |= term.priors
+        shapes |= {name: (term.block.size,) * (name in _PER_STATE) for name in term.priors}
+    trend: Any = choices.components[0]
+    initial_mean = np.zeros(sum(term.block.size for term in terms))
+    initial_mean[0] = response[0] if trend.initial_mean is None else trend.initial_mean
+    return Series(
+        blocks=tuple(term.block for term in terms),
+        shapes=tuple(shapes.items()),
+        priors={name: prior.tree() for name, prior in priors.items()},
+        response=on_grid(response),
+        observed=pad_rows(np.trim_zeros(on_grid(fitted), "b")),
+        loadings=np.hstack([np.broadcast_to(t.loadings, (rows, t.block.size)) for t in terms]),
+        initial_mean=initial_mean,
+        initial_sd=np.hstack([np.full(t.block.size, t.initial_sd, float) for t in terms]),
+        regressors=on_grid(regressors),
+        inclusion=inclusion,
+        slab_precision=precision,
+        slab_mean=mean,
+    )
+
+
+_PER_STATE = {"autoregressive_partial_correlation", "coefficient_sd", "coefficient_scale"}
+
+
+def _term(part: Component, rows: int) -> Term:
+    def observe_first(block: blocks.Block, initial_sd: Any, **priors: Prior) -> Term:
+        return Term(block, np.eye(1, block.size), initial_sd, priors)
+
+    match part:
+        case LocalLevel():
+            return observe_first(blocks.RandomWalk(part.name, 1), part.initial_sd, level_sd=part.sd)
+        case LocalLinearTrend():
+            return observe_first(
+                blocks.LinearTrend(part.name, 2),
+                [part.initial_sd, part.initial_slope_sd],
+                level_sd=part.level_sd,
+                slope_sd=part.slope_sd,
+            )
+        case SemiLocalLinearTrend():
+            return observe_first(
+                blocks.RevertingTrend(part.name, 3),
+                [part.initial_sd, 0, part.long_run_slope_sd],
+                level_sd=part.level_sd,
+                slope_sd=part.slope_sd,
+                slope_persistence=part.persistence,
+            )
+        case Seasonal():
+            block = blocks.Seasons(part.name, part.seasons - 1, part.duration)
+            return observe_first(block, part.initial_sd, **{f"{part.name}_sd": part.sd})
+        case Autoregressive():
+            return observe_first(
+                blocks.Autoregression(part.name, part.order),
+                0,
+                autoregressive_sd=part.sd,
+                autoregressive_partial_correlation=part.partial_correlation,
+            )
+        case Harmonic(order=int(order)):
+            angles = 2 * np.pi * np.outer(np.arange(rows), np.arange(1, order + 1)) / part.period
+            waves = np.hstack([np.cos(angles), np.sin(angles)])
+            priors = {f"{part.name}_sd": part.sd}
+            return Term(blocks.RandomWalk(part.name, 2 * order), waves, part.initial_sd, priors)
+    raise TypeError(f"{part} has no state equation.")
+
+
+def _dynamic_term(regression: DynamicRegression, controls: np.ndarray, units: Units) -> Term:
+    # Unstandardised, R starts the coefficients at N(0, 1) in the data's own units.
+    unit = 1.0 if units.centered else units.control_scale / units.scale
+    return Term(
+        blocks.WalkingCoefficients("regression", controls.shape[1]),
+        controls,
+        np.multiply(regression.initial_sd or 1.0, unit),
+        {"coefficient_sd": regression.sd, "coefficient_scale": Fixed(units.walk_scale)},
+    )
+
+
+def _spike(
+    regression: SpikeSlab, data: Observations, units: Units, columns: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """π (eq. 2.9) and b (eq. 2.10). Any intercept is the last column."""
+    inclusion = np.full(columns, min(1.0, regression.expected_size / columns))
+    mean = np.zeros(columns)
+    stated = {**regression.inclusion, **dict.fromkeys(regression.forced, 1.0)}
+    for index, (_, control) in enumerate(data.regressors):
+        inclusion[index] = stated.get(control, inclusion[index])
+        mean[index] = regression.mean.get(control, 0) * units.control_scale[index] / units.scale
+    return inclusion, mean if mean.any() else None
+
+
+def _slab_precision(regressors: np.ndarray, correlation: float) -> np.ndarray:
+    """Eq. 2.12, for g = 1."""
+    information = regressors.T @ regressors / len(regressors)
+    return correlation * information + (1 - correlation) * np.diag(np.diag(information))

@@ -1,0 +1,131 @@
+"""The state equations, α_{t+1} = T_t α_t + η_t, of each kind of component.
+
+A block holds only the structure for which code is compiled. `values` are the parameters and
+constants by name, in standard units. `advance` applies T_t to the first axis of its argument by
+shifts and sums, since T is sparse. The first states are independent unless a block says not.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from impactzoo.inference.kernel import Sites
+
+
+@dataclass(frozen=True)
+class Block(ABC):
+    name: str
+    size: int
+
+    @abstractmethod
+    def advance(self, values: Sites, state: Array, time: Array) -> Array:
+        """T_t · state, for a state of shape (size, columns)."""
+
+    def innovation_sd(self, values: Sites, time: Array) -> Array:
+        """The standard deviations of η_t, (size,). By default only the first state has any."""
+        return jnp.eye(1, self.size)[0] * values[f"{self.name}_sd"]
+
+    def initial_root(self, values: Sites, initial_sd: Array) -> Array:
+        """A square root of the covariance of α_1, given the constants stated for it."""
+        return jnp.diag(initial_sd)
+
+    def readings(self, states: Array) -> Sites:
+        """What is reported of the states (time, size), beside the block's part of the fit."""
+        return {}
+
+
+class RandomWalk(Block):
+    """Weights that walk: a level on a constant, or a cycle on sines and cosines."""
+
+    def advance(self, values: Sites, state: Array, time: Array) -> Array:
+        return state
+
+    def innovation_sd(self, values: Sites, time: Array) -> Array:
+        return jnp.full(self.size, values[f"{self.name}_sd"])
+
+
+class WalkingCoefficients(RandomWalk):
+    """Eq. 2.6."""
+
+    def innovation_sd(self, values: Sites, time: Array) -> Array:
+        return values["coefficient_sd"] * values["coefficient_scale"]
+
+    def readings(self, states: Array) -> Sites:
+        return {"coefficient": states}
+
+
+class LinearTrend(Block):
+    """Eq. 2.3, on the states (μ, δ)."""
+
+    def advance(self, values: Sites, state: Array, time: Array) -> Array:
+        level, slope = state
+        return jnp.stack([level + slope, slope])
+
+    def innovation_sd(self, values: Sites, time: Array) -> Array:
+        return jnp.stack([values["level_sd"], values["slope_sd"]])
+
+    def readings(self, states: Array) -> Sites:
+        return {"slope": states[:, 1]}
+
+
+class RevertingTrend(Block):
+    """Eq. 2.4, on the states (μ, δ − D, D). As a state, D is integrated out with the rest."""
+
+    def advance(self, values: Sites, state: Array, time: Array) -> Array:
+        level, excess, long_run = state
+        return jnp.stack(
+            [level + excess + long_run, values["slope_persistence"] * excess, long_run]
+        )
+
+    def innovation_sd(self, values: Sites, time: Array) -> Array:
+        return jnp.stack([values["level_sd"], values["slope_sd"], jnp.zeros(())])
+
+    def initial_root(self, values: Sites, initial_sd: Array) -> Array:
+        stationary_sd = values["slope_sd"] / jnp.sqrt(1 - values["slope_persistence"] ** 2)
+        return jnp.diag(initial_sd.at[1].set(stationary_sd))
+
+    def readings(self, states: Array) -> Sites:
+        return {"slope": states[:, 1] + states[:, 2], "long_run_slope": states[0, 2]}
+
+
+@dataclass(frozen=True)
+class Seasons(Block):
+    """Eq. 2.5, on the latest S − 1 effects. They move on only when a new season starts."""
+
+    duration: int
+
+    def advance(self, values: Sites, state: Array, time: Array) -> Array:
+        moved = jnp.concatenate([-state.sum(0, keepdims=True), state[:-1]])
+        return jnp.where(self._turns(time), moved, state)
+
+    def innovation_sd(self, values: Sites, time: Array) -> Array:
+        return self._turns(time) * super().innovation_sd(values, time)
+
+    def _turns(self, time: Array) -> Array | bool:
+        return self.duration == 1 or (time + 1) % self.duration == 0
+
+
+class Autoregression(Block):
+    """A stationary AR(p) process, on its latest p values."""
+
+    def advance(self, values: Sites, state: Array, time: Array) -> Array:
+        weights = self._predictors(values)[-1]
+        return jnp.concatenate([(weights[:, None] * state).sum(0, keepdims=True), state[:-1]])
+
+    def initial_root(self, values: Sites, initial_sd: Array) -> Array:
+        """Each value is its best prediction from the k before it, plus an independent error."""
+        unexplained = 1 - values["autoregressive_partial_correlation"] ** 2
+        rows = jnp.zeros((0, self.size))
+        for order, weights in enumerate(self._predictors(values)[:-1]):
+            error_sd = values["autoregressive_sd"] / jnp.sqrt(unexplained[order:].prod())
+            rows = jnp.vstack([weights @ rows + error_sd * jnp.eye(self.size)[order], rows])
+        return rows
+
+    def _predictors(self, values: Sites) -> list[Array]:
+        """The weights of the best prediction from 0, 1, …, p values (Durbin-Levinson)."""
+        weights = [jnp.zeros(0)]
+        for partial in values["autoregressive_partial_correlation"]:
+            weights.append(jnp.append(weights[-1] - partial * weights[-1][::-1], partial))
+        return weights

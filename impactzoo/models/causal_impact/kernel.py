@@ -1,0 +1,177 @@
+"""The tuned sampler: Metropolis within Gibbs, with states and coefficients integrated out.
+
+The paper's sampler draws the variances and the coefficients given the path of the states, and
+they are so tied to that path that it needs about thirty sweeps for one effective draw. Here a
+sweep proposes all the continuous parameters at once and prices them by one Kalman pass over the
+response and the controls together. The Gram matrix from that pass then prices every change in
+which controls are included. The target is the posterior of `structural_time_series`.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from impactzoo.inference.adaptation import Moments, cleared, select, window_closes
+from impactzoo.inference.coordinates import Point, evaluate, locate
+from impactzoo.inference.kernel import Kernel, Sites
+from impactzoo.inference.metropolis import Proposal
+from impactzoo.inference.spike_slab import Tableau, uniforms_needed, update_inclusion
+from impactzoo.inference.thinning import Mixing
+from impactzoo.models.causal_impact import program
+from impactzoo.models.causal_impact.program import Series
+
+WINDOW_ENDS = (0.06, 0.14, 0.26, 0.44, 0.68, 1.0)
+RARE_FLIPS = 0.03
+"""A control that is nearly always in or out has this variance or less, and sets no pace."""
+
+
+class Evaluation(NamedTuple):
+    """A point, and all that is known about the posterior there."""
+
+    position: Array
+    values: Sites
+    log_base: Array
+    """The terms of the log density that do not depend on which controls are included."""
+    tableau: Tableau
+
+    @property
+    def log_density(self) -> Array:
+        """Up to the prior of the inclusion."""
+        return self.log_base + self.tableau.log_evidence()
+
+    @property
+    def draw(self) -> Sites:
+        included = self.tableau.included
+        return self.values | ({"included": included} if included.size else {})
+
+    @property
+    def monitored(self) -> Array:
+        return jnp.concatenate([self.position, self.tableau.included])
+
+
+class Tuning(NamedTuple):
+    steps: Array
+    warmup: Array
+    sweeps: Array
+    proposal: Proposal
+    positions: Moments
+    mixing: Mixing
+
+
+class GibbsState(NamedTuple):
+    key: Array
+    draw: Sites
+    stats: Sites
+    current: Evaluation
+    tuning: Tuning
+
+
+@dataclass(frozen=True)
+class CollapsedGibbs(Kernel):
+    name = "gibbs"
+
+    def start(
+        self, key: Array, warmup: Array, data: Series, values: Sites | None = None
+    ) -> GibbsState:
+        key, jitter_key = jax.random.split(key)
+        center = locate(program.parameters, data, program.guess(data)).position
+        if values is None:
+            position = center + jax.random.uniform(jitter_key, center.shape, minval=-1, maxval=1)
+        else:
+            position = locate(program.parameters, data, values).position
+        included = (values or {}).get("included", data.inclusion == 1)
+        current = _evaluate(data, position, jnp.asarray(included, bool))
+        tuning = Tuning(
+            steps=jnp.zeros((), int),
+            warmup=jnp.asarray(warmup, int),
+            sweeps=jnp.asarray(max(center.size, 1), int),
+            proposal=Proposal.around(center),
+            positions=Moments.empty(center.size, dense=True),
+            mixing=Mixing.empty(current.monitored.size),
+        )
+        stats = _stats(data, current, jnp.zeros(()), tuning.sweeps)
+        return GibbsState(key, current.draw, stats, current, tuning)
+
+    def step(self, state: GibbsState, data: Series) -> GibbsState:
+        tuning = state.tuning
+
+        def sweep(
+            _: Array, carry: tuple[Array, Evaluation, Array]
+        ) -> tuple[Array, Evaluation, Array]:
+            key, current, accepted = carry
+            key, sweep_key = jax.random.split(key)
+            current, acceptance = _sweep(sweep_key, data, current, tuning.proposal)
+            return key, current, accepted + acceptance
+
+        key, current, accepted = jax.lax.fori_loop(
+            0, tuning.sweeps, sweep, (state.key, state.current, jnp.zeros(()))
+        )
+        acceptance_rate = accepted / tuning.sweeps
+        stats = _stats(data, current, acceptance_rate, tuning.sweeps)
+        tuning = jax.lax.cond(
+            tuning.steps < tuning.warmup,
+            lambda: _tune(tuning, state.current, current, acceptance_rate),
+            lambda: tuning,
+        )
+        return GibbsState(key, current.draw, stats, current, tuning)
+
+
+def _evaluate(series: Series, position: Array, included: Array) -> Evaluation:
+    log_prior, draw = evaluate(program.parameters, series, Point(position, jnp.zeros(0, bool)))
+    values = program.with_constants(series, draw)
+    system = program.state_space(series, values)
+    gram, log_determinant = program.whiten(series, system, series.response)
+    tableau = Tableau.build(gram, program.slab(series, values), included)
+    return Evaluation(position, draw, log_prior - log_determinant / 2, tableau)
+
+
+def _sweep(
+    key: Array, series: Series, current: Evaluation, proposal: Proposal
+) -> tuple[Evaluation, Array]:
+    """The parameters given the inclusion, then the reverse. Also the chance of acceptance."""
+    normal_key, uniform_key = jax.random.split(key)
+    columns = series.inclusion.size
+    normals = jax.random.normal(normal_key, (proposal.normals_needed,))
+    uniforms = jax.random.uniform(uniform_key, (1 + uniforms_needed(columns),))
+
+    position, log_ratio = proposal.move(current.position, normals)
+    proposed = _evaluate(series, position, current.tableau.included)
+    log_ratio += proposed.log_density - current.log_density
+    acceptance = jnp.where(jnp.isfinite(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0.0)
+    current = select(uniforms[0] < acceptance, proposed, current)
+    if columns:
+        tableau = update_inclusion(current.tableau, series.inclusion, uniforms[1:])
+        current = current._replace(tableau=tableau)
+    return current, acceptance
+
+
+def _stats(series: Series, current: Evaluation, acceptance_rate: Array, sweeps: Array) -> Sites:
+    chances = jnp.where(current.tableau.included, series.inclusion, 1 - series.inclusion)
+    log_density = current.log_density + jnp.log(chances).sum()
+    return {"acceptance_rate": acceptance_rate, "lp": log_density, "n_steps": sweeps}
+
+
+def _tune(tuning: Tuning, before: Evaluation, after: Evaluation, acceptance_rate: Array) -> Tuning:
+    """One step of warm-up. Each window refits the proposal and the sweeps a draw."""
+    tuning = tuning._replace(
+        steps=tuning.steps + 1,
+        proposal=tuning.proposal.restride(acceptance_rate, tuning.positions.size),
+        positions=tuning.positions.add(after.position),
+        mixing=tuning.mixing.add(before.monitored, after.monitored),
+    )
+
+    def close_window() -> Tuning:
+        is_position = jnp.arange(after.monitored.size) < after.position.size
+        negligible = jnp.where(is_position, 1e-12, RARE_FLIPS)
+        return tuning._replace(
+            sweeps=tuning.mixing.sweeps_needed(tuning.sweeps, negligible),
+            proposal=tuning.proposal.refit(tuning.positions),
+            positions=cleared(tuning.positions),
+            mixing=cleared(tuning.mixing),
+        )
+
+    closes = window_closes(tuning.steps, tuning.warmup, WINDOW_ENDS, tuning.positions)
+    return jax.lax.cond(closes, close_window, lambda: tuning)

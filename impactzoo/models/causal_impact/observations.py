@@ -1,0 +1,209 @@
+"""From a table to checked arrays on a regular grid of times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.arguments import repeated
+from impactzoo.data.columns import numbers, numeric_names
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import listed, shown, suggestion
+from impactzoo.data.timeline import Timeline, read_timeline
+from impactzoo.models.causal_impact.components import SpikeSlab
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.spec import CausalImpact
+
+FEWEST_PRE_ROWS = 3
+
+
+class Regressor(NamedTuple):
+    """A control at one of its lags."""
+
+    label: str
+    control: str
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The modelled rows in time order: from the pre-period's first response to the data's end."""
+
+    times: pd.Index
+    steps: np.ndarray
+    """Each row's place on the regular grid, from 0."""
+    pre: np.ndarray
+    post: np.ndarray
+    actual: np.ndarray
+    """The response as given, NaN where it is missing."""
+    response: np.ndarray
+    """The response on the modelled scale. NaN outside the pre-period, which alone is fitted."""
+    controls: np.ndarray
+    """(row, regressor), on the modelled scale."""
+    regressors: tuple[Regressor, ...]
+    notes: tuple[str, ...]
+
+
+def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
+    actual = numbers(table, model.response, allow_missing=True)
+    timeline = read_timeline(table, model.time)
+    actual = actual[timeline.order]
+    pre, post, notes = _periods(model, timeline)
+    control_names, unnamed = _control_names(model, table)
+    regressors, controls = _regressors(model, table, control_names, timeline)
+    notes += unnamed
+
+    def describe(mask: np.ndarray) -> str:
+        position = int(mask.argmax())
+        row, time = shown(table.index[timeline.order[position]]), timeline.label(position)
+        return f"row {row}" + ("" if row == time else f" ({time})")
+
+    name = f"Column {shown(model.response)}"
+    if (lost := post & np.isnan(actual)).any():
+        raise DataError(
+            f"{name} is missing in {describe(lost)}, in the post-period. Supply the value, end "
+            "the post-period earlier, or delete the row to leave that time out of the totals."
+        )
+    if model.transform == "log" and (unloggable := pre & (actual <= 0)).any():
+        raise DataError(
+            f"{name} has {actual[unloggable][0]:g} in {describe(unloggable)}, which has no "
+            "logarithm. Leave out the log transform, or mark the value as missing."
+        )
+
+    lagged = np.isfinite(controls).all(axis=1)
+    if (unlagged := (pre | post) & ~lagged).any():
+        notes.append(
+            f"{unlagged.sum()} row(s), from {describe(unlagged)}, were left out because a lagged "
+            "control has no value for them. Supply the earlier times to use them."
+        )
+    if not (post & lagged).any():
+        raise DataError("No row of the post-period has its lagged controls. Use shorter lags.")
+    fitted = pre & lagged & ~np.isnan(actual)
+    _check_pre_period(name, actual[fitted])
+    kept = lagged & (np.arange(len(actual)) >= fitted.argmax())
+    notes += _absences(timeline, int(fitted.argmax()), post)
+
+    varying = ~_is_constant(controls[fitted])
+    if flat := [regressors[index].label for index in np.flatnonzero(~varying)]:
+        notes.append(
+            f"Dropped from the controls: {listed(flat)}. A control that is constant in the "
+            "pre-period has no effect that can be learnt. Remove it to silence this warning."
+        )
+    response = np.where(fitted, actual, np.nan)
+    return Observations(
+        times=timeline.times[kept],
+        steps=timeline.steps[kept] - timeline.steps[fitted.argmax()],
+        pre=pre[kept],
+        post=post[kept],
+        actual=actual[kept],
+        response=(np.log(response) if model.transform == "log" else response)[kept],
+        controls=controls[kept][:, varying],
+        regressors=tuple(regressors[index] for index in np.flatnonzero(varying)),
+        notes=tuple(notes),
+    )
+
+
+def _periods(model: CausalImpact, timeline: Timeline) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Masks of the sorted rows in the pre-period and in the post-period, and any notes."""
+    ends = model.post if isinstance(model.post, tuple) else (model.post, None)
+    post_start, post_stop, notes = timeline.span("post", ends)
+    pre_start, pre_stop = 0, post_start
+    if model.pre is not None:
+        pre_start, pre_stop, pre_notes = timeline.span("pre", model.pre)
+        notes += pre_notes
+    if pre_stop > post_start:
+        raise DataError(
+            f"post starts at {timeline.label(post_start)}, but pre runs to "
+            f"{timeline.label(pre_stop - 1)}. Start the post-period after the pre-period ends."
+        )
+    if pre_stop - pre_start < FEWEST_PRE_ROWS:
+        raise DataError(
+            f"The pre-period has {pre_stop - pre_start} row(s) before post starts at "
+            f"{timeline.label(post_start)}. Give it at least {FEWEST_PRE_ROWS}, and ideally "
+            "dozens: add earlier data, or check the periods."
+        )
+    row = np.arange(len(timeline.times))
+    return (pre_start <= row) & (row < pre_stop), (post_start <= row) & (row < post_stop), notes
+
+
+def _control_names(model: CausalImpact, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The controls, and a note on each column that was passed over for having no heading."""
+    if model.controls is not None:
+        return list(model.controls), []
+    numeric = numeric_names(table, besides={model.response, *filter(None, [model.time])})
+    unnamed = [name for name in numeric if name.startswith("Unnamed: ")]
+    notes = [
+        f"Column {shown(name)} has no heading, so it was taken for row numbers and is not a "
+        "control. To use it, name it among the controls."
+        for name in unnamed
+    ]
+    return [name for name in numeric if name not in unnamed], notes
+
+
+def _regressors(
+    model: CausalImpact, table: pd.DataFrame, controls: list[str], timeline: Timeline
+) -> tuple[list[Regressor], np.ndarray]:
+    """Each control at each of its lags, in time order. NaN where a lag reaches no row."""
+    _check_mentions(model, controls)
+    regressors, columns = [], [np.empty((len(table), 0))]
+    for control in controls:
+        values = numbers(table, control)[timeline.order]
+        if model.transform == "log" and (values > 0).all():
+            values = np.log(values)
+        by_step = pd.Series(values, index=timeline.steps)
+        lags = tuple(model.regression.lags.get(control, (0,)))  # type: ignore[arg-type]
+        for lag in lags:
+            label = control if len(lags) == 1 else f"{control} (lag {lag})"
+            regressors.append(Regressor(label, control))
+            columns.append(by_step.reindex(timeline.steps - lag).to_numpy() if lag else values)
+    if twice := repeated(regressor.label for regressor in regressors):
+        raise DataError(f"Column {shown(twice[0])} has the name of a lagged control. Rename it.")
+    return regressors, np.column_stack(columns)
+
+
+def _check_mentions(model: CausalImpact, controls: list[str]) -> None:
+    regression = model.regression
+    static = ("forced", "inclusion", "mean") if isinstance(regression, SpikeSlab) else ()
+    for argument in ("lags", *static):
+        for name in getattr(regression, argument):
+            if name not in controls:
+                raise DataError(
+                    f"{argument} has {shown(name)}, which is not a control."
+                    f"{suggestion(name, controls)} Add it to controls, or remove it."
+                )
+
+
+def _check_pre_period(name: str, values: np.ndarray) -> None:
+    if len(values) < FEWEST_PRE_ROWS:
+        raise DataError(
+            f"{name} has {len(values)} usable value(s) in the pre-period. Supply at least "
+            f"{FEWEST_PRE_ROWS}, or lengthen the pre-period."
+        )
+    if _is_constant(values):
+        raise DataError(
+            f"{name} is constant at {values[0]:g} in the pre-period, so nothing shows how much it "
+            "varies on its own. Use a pre-period in which it varies."
+        )
+
+
+def _is_constant(values: np.ndarray) -> np.ndarray:
+    """For each column, whether it varies by no more than rounding error."""
+    return np.ptp(values, axis=0) <= 1e-14 * np.abs(values).max(axis=0)
+
+
+def _absences(timeline: Timeline, first: int, post: np.ndarray) -> list[str]:
+    """A note on the times that have no row, between the first modelled and the last treated."""
+    last = int(np.flatnonzero(post)[-1])
+    holes = np.diff(timeline.steps[first : last + 1]) - 1
+    if not holes.any():
+        return []
+    treated = holes[post[first:last]].sum()
+    totals = f" The totals leave out the {treated} in the post-period." if treated else ""
+    return [
+        f"{holes.sum()} time(s) have no row, the first just after "
+        f"{timeline.label(first + int(np.flatnonzero(holes)[0]))}. They count as missing, not as "
+        f"0, and seasons keep their place.{totals} If the response was 0 then, add those rows."
+    ]

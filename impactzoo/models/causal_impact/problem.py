@@ -1,0 +1,128 @@
+"""The model bound to its data: arrays in standard units go out, and labelled draws come back."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from impactzoo.inference.chains import Draws, Target
+from impactzoo.inference.hamiltonian import Hamiltonian
+from impactzoo.inference.samplers import Sampler
+from impactzoo.inference.simulation import simulate
+from impactzoo.models.causal_impact.assembly import Units, assemble
+from impactzoo.models.causal_impact.components import SpikeSlab
+from impactzoo.models.causal_impact.kernel import CollapsedGibbs
+from impactzoo.models.causal_impact.observations import Observations
+from impactzoo.models.causal_impact.presets import PRESETS, resolve
+from impactzoo.models.causal_impact.program import complete, guess, structural_time_series
+from impactzoo.models.causal_impact.spec import CausalImpact
+
+SAMPLE = ("chain", "draw")
+
+
+class ImpactProblem:
+    def __init__(self, model: CausalImpact, data: Observations) -> None:
+        preset = PRESETS[model.priors]
+        self.model, self.data, self.notes = model, data, data.notes
+        self.choices = resolve(model, has_controls=bool(data.regressors))
+        self.units = Units.of(data, preset, model.standardize)
+        self.series = assemble(data, self.choices, preset, self.units)
+
+    def target(self, sampler: Sampler) -> Target:
+        if isinstance(sampler, str):
+            return Target(CollapsedGibbs(), self.series, complete)
+        return Target(Hamiltonian(structural_time_series, sampler, guess), self.series, complete)
+
+    def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
+        counterfactual = self._response(draws.pop("response"))
+        posterior = self._parameters(draws)
+        regression = ["regression"] if self.choices.regression else []
+        components = [component.name for component in self.choices.components] + regression
+        return {
+            "posterior": posterior.assign_attrs(components=json.dumps(components)),
+            "posterior_predictive": self._dataset(counterfactual=counterfactual),
+            **self._data_groups(),
+        }
+
+    def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
+        sites = simulate(structural_time_series, self.series, draws, seed)
+        response = self._response(sites.pop("response"))
+        return {
+            "prior": self._parameters(sites),
+            "prior_predictive": self._dataset(response=response),
+            **self._data_groups(),
+        }
+
+    def _data_groups(self) -> dict[str, xr.Dataset]:
+        data = self.data
+        constants = {
+            "pre": ("time", data.pre),
+            "post": ("time", data.post),
+            "design": (("time", "control"), data.controls - self.units.control_center),
+        }
+        if isinstance(self.choices.regression, SpikeSlab):
+            constants["prior_inclusion"] = (
+                "control",
+                self.series.inclusion[: len(data.regressors)],
+            )
+        return {
+            "observed_data": self._dataset(response=("time", data.actual)),
+            "constant_data": self._dataset(**constants),
+        }
+
+    def _response(self, standard: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+        """Paths are the bulk of a fit's memory, so they are converted in place."""
+        path = self._rows(standard)
+        path *= self.units.scale
+        path += self.units.center
+        if self.model.transform == "log":
+            with np.errstate(over="ignore"):
+                np.exp(path, out=path)
+        return (*SAMPLE, "time"), path
+
+    def _parameters(self, draws: Draws) -> xr.Dataset:
+        """Every site in the units of the modelled response, and of the controls."""
+        units, count = self.units, len(self.data.regressors)
+        per_control = units.scale / units.control_scale
+        paths = {block.name for block in self.series.blocks} | {"slope"}
+        variables: dict[str, Any] = {}
+        for name, values in draws.items():
+            dims: tuple[str, ...] = ()
+            if name == "included":
+                dims, values = ("control",), values[..., :count].astype(bool)
+            elif name == "coefficient_sd":
+                dims, values = ("control",), values * units.walk_scale * per_control
+            elif name == "coefficient" and values.ndim == 3:
+                dims, values = ("control",), values[..., :count] * per_control
+            elif name == "coefficient":
+                dims, values = ("time", "control"), self._rows(values)
+                values *= per_control
+            elif name in paths:
+                dims, values = ("time",), self._rows(values)
+                values *= units.scale
+            elif name.endswith(("_sd", "_slope")):
+                values = values * units.scale
+            elif values.ndim == 3:
+                dims = ("lag",)
+            variables[name] = ((*SAMPLE, *dims), values)
+
+        if trend := variables.get(self.choices.components[0].name):
+            # The trend takes the centre of the data, and any intercept.
+            intercept = draws["coefficient"][..., count:].sum(-1) if "included" in draws else 0
+            trend[1][...] += np.asarray(units.center + units.scale * intercept)[..., None]
+        return self._dataset(**variables)
+
+    def _rows(self, on_grid: np.ndarray) -> np.ndarray:
+        """The data's own rows of a path. It is a view unless some times are absent."""
+        steps = self.data.steps
+        return on_grid[:, :, : len(steps)] if steps[-1] < len(steps) else on_grid[:, :, steps]
+
+    def _dataset(self, **variables: Any) -> xr.Dataset:
+        dataset = xr.Dataset(variables)
+        labels = {
+            "time": self.data.times.rename("time"),
+            "control": np.array([label for label, _ in self.data.regressors], str),
+            "lag": np.arange(dataset.sizes.get("lag", 0)) + 1,
+        }
+        return dataset.assign_coords({dim: labels[dim] for dim in labels if dim in dataset.sizes})

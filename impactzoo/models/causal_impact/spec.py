@@ -1,0 +1,146 @@
+"""The causal impact model, as the user specifies it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from impactzoo.data.arguments import choice, names, repeated
+from impactzoo.data.errors import DataError
+from impactzoo.data.timeline import as_moment
+from impactzoo.inference.priors import PriorLike, as_prior
+from impactzoo.models.causal_impact.components import (
+    Component,
+    DynamicRegression,
+    SpikeSlab,
+    Trend,
+)
+from impactzoo.models.causal_impact.observations import observe
+from impactzoo.models.causal_impact.presets import PRESETS, resolve
+from impactzoo.models.model import Model, Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from impactzoo.models.causal_impact.result import CausalImpactFit
+
+
+@dataclass(frozen=True, kw_only=True)
+class CausalImpact(Model["CausalImpactFit"]):
+    """What an intervention did to a time series (Brodersen et al. 2015).
+
+    A structural time series is fitted to the rows before the intervention, and forecasts what
+    would have followed without it. The effect is the response less that counterfactual.
+
+    Attributes:
+        response: The column that the intervention may have changed.
+        post: The first treated time, or the first and last, both included.
+        controls: Columns that the intervention did not touch. None takes every other numeric
+            column, and an empty list takes none.
+        time: The column of times. None takes the index.
+        pre: The first and last time to learn from. By default, all before `post`.
+        components: A trend, seasons and so on. By default the preset chooses.
+        regression: How the controls enter.
+        transform: "log" takes logs of the response, and of each control that is always
+            positive. Results come back in the response's units.
+        priors: The preset that fills in the priors: "adaptive", "r" or "paper".
+        noise_sd: The prior of the observation noise, in place of the preset's.
+        standardize: False leaves the columns uncentred, as R's `standardize.data = FALSE` does.
+            Priors still scale with the columns' standard deviations.
+    """
+
+    response: str
+    post: Any
+    controls: Sequence[str] | None = None
+    time: str | None = None
+    pre: Any = None
+    components: Sequence[Component] | None = None
+    regression: SpikeSlab | DynamicRegression = field(default_factory=SpikeSlab)
+    transform: str | None = None
+    priors: str = "adaptive"
+    noise_sd: PriorLike = None
+    standardize: bool = True
+
+    _kernels = ("gibbs",)
+
+    def __post_init__(self) -> None:
+        self._set(response=str(self.response), post=_period("post", self.post))
+        self._check(lambda _, value: str(value), "time")
+        self._check(names, "controls")
+        self._check(_period, "pre")
+        self._check(_components, "components")
+        self._check(lambda name, value: as_prior(name, value, 0, closed=False), "noise_sd")
+        choice("transform", self.transform, (None, "log"))
+        choice("priors", self.priors, PRESETS)
+        choice("standardize", self.standardize, (True, False))
+        if self.pre is not None and not isinstance(self.pre, tuple):
+            raise DataError(f"pre is {self.pre!r}. Give its first and last time, as a pair.")
+        if not isinstance(self.regression, SpikeSlab | DynamicRegression):
+            raise DataError(
+                f"regression is {self.regression!r}. Give SpikeSlab() or DynamicRegression(); "
+                "for no regression, give controls=[]."
+            )
+        roles = [self.response, *(self.controls or ()), *filter(None, [self.time])]
+        if twice := repeated(roles):
+            raise DataError(
+                f"Column {twice[0]!r} is given as more than one of the response, a control and "
+                "the time. Give it one role."
+            )
+
+    def with_components(self, *extra: Component) -> CausalImpact:
+        """A copy with more components, beside its own or else the preset's."""
+        present = PRESETS[self.priors].components if self.components is None else self.components
+        return replace(self, components=(*present, *extra))
+
+    def __str__(self) -> str:
+        choices = resolve(self, has_controls=self.controls != ())
+        controls = "every other numeric column" if self.controls is None else list(self.controls)
+        lines = [
+            f"response: {self.response!r}" + (", in logs" if self.transform else ""),
+            f"controls: {controls or 'none'}",
+            f"time: {'the index' if self.time is None else repr(self.time)}",
+            f"pre: {'all before post' if self.pre is None else self.pre}",
+            f"post: {self.post}",
+            f"priors: {self.priors!r}, in standard deviations of the pre-period",
+            *(f"  {part}" for part in (*choices.components, choices.regression) if part),
+            f"  noise_sd: {choices.noise_sd}",
+        ]
+        return "\n  ".join(["CausalImpact", *lines])
+
+    def _bind(self, table: pd.DataFrame) -> Problem:
+        observations = observe(self, table)
+
+        from impactzoo.models.causal_impact.problem import ImpactProblem
+
+        return ImpactProblem(self, observations)
+
+    def _result(self, idata: xr.DataTree) -> CausalImpactFit:
+        from impactzoo.models.causal_impact.result import CausalImpactFit
+
+        return CausalImpactFit(self, idata)
+
+
+def _period(name: str, value: Any) -> Any:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return as_moment(name, value)
+    ends = tuple(as_moment(name, end) for end in value)
+    if len(ends) != 2:
+        raise DataError(f"{name} has {len(ends)} values. Give its first and last time.")
+    return ends
+
+
+def _components(name: str, value: Any) -> tuple[Component, ...]:
+    parts = tuple(value) if isinstance(value, list | tuple) else (value,)
+    for part in parts:
+        if not isinstance(part, Component):
+            raise DataError(
+                f"{name} has {part!r}, which is not a component. Give objects such as "
+                "LocalLevel() or Seasonal(7); a regression goes in regression=."
+            )
+    if sum(isinstance(part, Trend) for part in parts) > 1:
+        raise DataError(f"{name} has more than one trend, and each includes a level. Keep one.")
+    if twice := repeated(part.name for part in parts):
+        raise DataError(f"{name} has {twice[0]} more than once. Keep one.")
+    return parts
