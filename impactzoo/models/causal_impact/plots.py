@@ -1,0 +1,115 @@
+"""The causal impact plots, drawn from summaries.
+
+`rows` has the `response` and the flags `pre` and `post`, by time. Each other table has a
+`median`, `lower` and `upper`, by time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from impactzoo.reporting.figures import (
+    ACCENT,
+    FAINT,
+    INK,
+    MUTED,
+    Figure,
+    legend,
+    line,
+    literal,
+    panels,
+    positions,
+    ribbon,
+    time_axis,
+)
+from impactzoo.reporting.numbers import percentage
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.spec import CausalImpact
+
+_MOST_BARS = 25
+
+
+def impact_figure(
+    model: CausalImpact,
+    rows: pd.DataFrame,
+    counterfactual: pd.DataFrame,
+    cumulative: pd.DataFrame,
+    interval: float,
+) -> Figure:
+    titles = [
+        f"{model.response}: observed and counterfactual",
+        "Pointwise effect",
+        "Cumulative effect",
+    ]
+    figure, column = panels(titles)
+    line(column[0], rows["response"], label="Observed", zorder=3)
+    ribbon(column[0], counterfactual, f"Counterfactual, with {percentage(interval)} interval")
+
+    # Subtraction swaps the band's ends. Rows in neither period have no effect to show.
+    response = rows["response"].where(rows["pre"] | rows["post"])
+    pointwise = counterfactual.rsub(response, axis=0)
+    ribbon(column[1], pointwise.rename(columns={"lower": "upper", "upper": "lower"}))
+    ribbon(column[2], cumulative)
+    for axes in column[1:]:
+        axes.axhline(0, color=MUTED, linewidth=0.8)
+    _mark_time(column, rows, model.time)
+    return figure
+
+
+def components_figure(
+    model: CausalImpact, rows: pd.DataFrame, paths: Mapping[str, pd.DataFrame], interval: float
+) -> Figure:
+    scale = " (log scale)" if model.transform == "log" else ""
+    figure, column = panels([name.replace("_", " ").capitalize() + scale for name in paths], 1.8)
+    for axes, path in zip(column, paths.values(), strict=True):
+        ribbon(axes, path, f"Median, with {percentage(interval)} interval")
+    _mark_time(column, rows, model.time)
+    return figure
+
+
+def inclusion_figure(inclusion: pd.DataFrame) -> Figure:
+    shown = inclusion.sort_values("probability", ascending=False, kind="stable")[:_MOST_BARS]
+    title = "Probability of inclusion"
+    if len(shown) < len(inclusion):
+        title += f": the first {len(shown)} of {len(inclusion)} controls"
+    figure, (axes,) = panels([title], 0.9 + 0.25 * len(shown))
+    if shown.empty:
+        axes.text(0.5, 0.5, "The model has no controls.", ha="center", color=MUTED)
+        axes.set_axis_off()
+        return figure
+
+    places = np.arange(len(shown))
+    axes.barh(places, shown["probability"], 0.65, color=ACCENT, alpha=0.75, label="Posterior")
+    axes.plot(shown["prior"], places, "|", color=INK, markersize=13, label="Prior", clip_on=False)
+    names = [
+        name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}" for name in map(str, shown.index)
+    ]
+    axes.set_yticks(places, [literal(name) for name in names], color=INK)
+    axes.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(False, axis="y")
+    axes.grid(axis="x", color=FAINT, linewidth=0.8)
+    legend(axes)
+    return figure
+
+
+def _mark_time(column: list[Axes], rows: pd.DataFrame, label: str | None) -> None:
+    """Draw the intervention, and the periods' other ends where rows lie beyond them."""
+    x = positions(rows.index)
+    pre, post = np.flatnonzero(rows["pre"]), np.flatnonzero(rows["post"])
+    ends = [row for row, beyond in [(pre[-1], post[0]), (post[-1], len(x))] if row + 1 < beyond]
+    for axes in column:
+        axes.axvline(x[post[0]], color=INK, linestyle="--", linewidth=0.9, label="Intervention")
+        for row in ends:
+            name = "End of a period" if row == ends[0] else None
+            axes.axvline(x[row], color=MUTED, linestyle=":", linewidth=0.9, label=name)
+        axes.margins(x=0.01)
+    time_axis(column[-1], rows.index, label)
+    legend(column[0])

@@ -1,0 +1,155 @@
+"""A fitted causal impact model: the draws, and the answers that they give."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from impactzoo.counterfactual.effects import (
+    effect_paths,
+    effect_totals,
+    supports_percentage,
+    tail_probability,
+)
+from impactzoo.counterfactual.summary import summarize, summarize_along
+from impactzoo.models.causal_impact.page import impact_page
+from impactzoo.models.fit import Fit
+from impactzoo.reporting.page import Page
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.spec import CausalImpact  # noqa: F401
+    from impactzoo.reporting.figures import Figure
+
+
+class CausalImpactFit(Fit["CausalImpact"]):
+    """What the intervention did to the response. Every answer is computed within each draw."""
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """The post-period's totals and effects, in the response's units.
+
+        The rows are `actual_total`, `counterfactual_total`, `total_effect`, `average_effect`
+        (a row) and `relative_effect` (a fraction of the counterfactual total's size).
+        """
+        return summarize(self._totals, interval)
+
+    def effects(self) -> xr.Dataset:
+        """Post-period draws of `counterfactual`, `pointwise`, `cumulative`, `running_average`."""
+        return effect_paths(*self._treated())
+
+    @property
+    def tail_probability(self) -> float:
+        """The chance, with no intervention, of a total as far to one side as the actual total."""
+        return tail_probability(self._totals["total_effect"])
+
+    def inclusion(self, interval: float = 0.95) -> pd.DataFrame:
+        """A row a control: the `probability` that it is in the model, and its `prior`.
+
+        The other columns summarise its coefficient on the modelled scale, which is 0 in draws
+        that leave it out. A dynamic regression includes every control, and its coefficients are
+        those of the pre-period's last row, from which the forecast starts.
+        """
+        posterior, constants = self.idata["posterior"].dataset, self.idata["constant_data"].dataset
+        probability: ArrayLike = 1.0
+        prior: ArrayLike = 1.0
+        if "coefficient" not in posterior:
+            table = summarize({}, interval)
+        elif "included" in posterior:
+            table = summarize_along(posterior["coefficient"], interval)
+            probability = posterior["included"].mean(("chain", "draw")).to_numpy()
+            prior = constants["prior_inclusion"].to_numpy()
+        else:
+            last = np.flatnonzero(constants["pre"])[-1]
+            table = summarize_along(posterior["coefficient"].isel(time=last), interval)
+        table.insert(0, "probability", probability)
+        table.insert(1, "prior", prior)
+        return table.rename_axis("control")
+
+    def components(self) -> xr.Dataset:
+        """Draws of the paths that add up to the fit without its noise.
+
+        They cover every modelled row, and are in logs under `transform="log"`.
+        """
+        posterior = self.idata["posterior"].dataset
+        names = json.loads(posterior.attrs["components"])
+        return xr.Dataset(
+            {name: posterior[name] if name in posterior else self._regression() for name in names}
+        )
+
+    def plot(self, interval: float = 0.95) -> Figure:
+        """The paper's three panels: data and counterfactual, their difference, and its sum."""
+        from impactzoo.models.causal_impact.plots import impact_figure
+
+        counterfactual = self.idata["posterior_predictive"].dataset["counterfactual"]
+        return impact_figure(
+            self.model,
+            self._rows(),
+            summarize_along(counterfactual, interval),
+            summarize_along(self.effects()["cumulative"], interval),
+            interval,
+        )
+
+    def plot_components(self, interval: float = 0.95) -> Figure:
+        """A panel for each of `components()`."""
+        from impactzoo.models.causal_impact.plots import components_figure
+
+        paths = {str(name): summarize_along(x, interval) for name, x in self.components().items()}
+        return components_figure(self.model, self._rows(), paths, interval)
+
+    def plot_inclusion(self) -> Figure:
+        """Each control's probability of being in the model, beside its prior."""
+        from impactzoo.models.causal_impact.plots import inclusion_figure
+
+        return inclusion_figure(self.inclusion())
+
+    def _headline(self) -> dict[str, xr.DataArray]:
+        return {"total_effect": self._totals["total_effect"]}
+
+    def _cautions(self) -> Iterator[str]:
+        if not self._supports_percentage:
+            yield (
+                "Without the intervention the total may have been 0 (its 99% interval includes "
+                "0), so a percentage means nothing here. Use the total or the average effect, "
+                "not the relative effect."
+            )
+
+    def _page(self, interval: float) -> Page:
+        summary = self.summary(interval)
+        if not self._supports_percentage:
+            summary = summary.drop("relative_effect")
+        return impact_page(self, summary, self._rows(), interval)
+
+    @cached_property
+    def _totals(self) -> dict[str, xr.DataArray]:
+        return effect_totals(*self._treated())
+
+    @cached_property
+    def _supports_percentage(self) -> bool:
+        return supports_percentage(self._totals["counterfactual_total"])
+
+    def _rows(self) -> pd.DataFrame:
+        """The `response`, and whether each row is `pre` or `post`, by time."""
+        response = self.idata["observed_data"].dataset["response"]
+        periods = {name: self.idata["constant_data"][name].values for name in ("pre", "post")}
+        return pd.DataFrame({"response": response.values, **periods}, response.get_index("time"))
+
+    def _treated(self) -> tuple[xr.DataArray, xr.DataArray]:
+        """The response and the counterfactual's draws over the post-period."""
+        post = np.flatnonzero(self.idata["constant_data"].dataset["post"])
+        rows = slice(post[0], post[-1] + 1)  # The period has no holes, and a slice copies nothing.
+        return (
+            self.idata["observed_data"].dataset["response"].isel(time=rows),
+            self.idata["posterior_predictive"].dataset["counterfactual"].isel(time=rows),
+        )
+
+    def _regression(self) -> xr.DataArray:
+        """The static regression's path, which is cheaper to rebuild than to store."""
+        coefficient = self.idata["posterior"].dataset["coefficient"]
+        design = self.idata["constant_data"].dataset["design"]
+        return xr.dot(coefficient, design, dim="control", optimize=True)

@@ -1,0 +1,108 @@
+"""What every model's result can do."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+
+import pandas as pd
+import xarray as xr
+
+from impactzoo.data.errors import DataError
+from impactzoo.data.files import FilePath, atomic_path
+from impactzoo.data.storage import load_fit, save_fit
+from impactzoo.diagnostics.checks import diagnose
+from impactzoo.diagnostics.diagnosis import Diagnosis
+from impactzoo.models.model import Model
+from impactzoo.reporting.numbers import count
+from impactzoo.reporting.page import Page
+
+if TYPE_CHECKING:
+    from impactzoo.reporting.figures import Figure
+
+ModelT = TypeVar("ModelT", bound=Model)
+
+
+class Fit(ABC, Generic[ModelT]):
+    """A `model` and its draws, `idata`: a DataTree in ArviZ's layout and the user's units.
+
+    A model's result supplies `summary`, `plot`, `_headline`, `_page` and perhaps `_cautions`.
+    """
+
+    _row_dimension: ClassVar[str] = "time"
+    """Variables along this dimension grow with the data, and `diagnose` leaves them out."""
+
+    def __init__(self, model: ModelT, idata: xr.DataTree) -> None:
+        self.model = model
+        self.idata = idata
+        self._diagnosis: Diagnosis | None = None
+
+    @abstractmethod
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """The answers, unrounded, with equal-tailed intervals."""
+
+    @abstractmethod
+    def plot(self) -> Figure:
+        """The main plot, as a matplotlib figure."""
+
+    @abstractmethod
+    def _headline(self) -> Mapping[str, xr.DataArray]:
+        """Draws of the main answers, which `diagnose` watches beside the parameters."""
+
+    @abstractmethod
+    def _page(self, interval: float) -> Page:
+        """The answers in words, a table and charts."""
+
+    def _cautions(self) -> Iterable[str]:
+        """Doubts about the model's assumptions that the draws raise, each with its remedy."""
+        return ()
+
+    def diagnose(self) -> Diagnosis:
+        """Whether the sampling can be trusted, and what to keep in mind even if it can."""
+        if self._diagnosis is None:
+            cautions = [*json.loads(self.idata.attrs.get("notes", "[]")), *self._cautions()]
+            self._diagnosis = diagnose(self.idata, self._headline(), cautions, self._row_dimension)
+        return self._diagnosis
+
+    def page(self, interval: float = 0.95) -> Page:
+        """All that the terminal and the report say, before either lays it out."""
+        diagnosis = self.diagnose()
+        sizes, attrs = self.idata["posterior"].sizes, self.idata.attrs
+        outcome = "passed its checks" if diagnosis.ok else "FAILED its checks"
+        return replace(
+            self._page(interval),
+            sampling=(
+                f"Sampling {outcome}: {count(sizes['chain'], 'chain')} of "
+                f"{count(sizes['draw'], 'draw')} ({attrs['sampler']}, seed {attrs['seed']})."
+            ),
+            problems=diagnosis.problems,
+            cautions=diagnosis.cautions,
+        )
+
+    def report(self, path: FilePath, interval: float = 0.95) -> None:
+        """Write the answers, plots, assumptions, diagnostics and priors as one HTML file."""
+        from impactzoo.reporting.html import page_html
+
+        html = page_html(self.page(interval), self.diagnose().table, str(self.model))
+        with atomic_path(path) as temporary:
+            temporary.write_text(html, encoding="utf-8")
+
+    def save(self, path: FilePath) -> None:
+        """Write the model and its draws as a netCDF file that `load` reads."""
+        save_fit(path, self.model, self.idata)
+
+    def __repr__(self) -> str:
+        from impactzoo.reporting.terminal import page_text
+
+        return page_text(self.page())
+
+
+def load(path: FilePath) -> Fit:
+    """Read a fit that `Fit.save` wrote. The file holds no code."""
+    model, idata = load_fit(path)
+    if not isinstance(model, Model):
+        raise DataError(f"{path} holds no model. Give a file written by `fit.save`.")
+    return model._result(idata)

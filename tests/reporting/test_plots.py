@@ -1,0 +1,75 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import dates
+
+from tests.counterfactual.handmade import handmade_fit
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def labelled(axes, label):
+    (line,) = (line for line in axes.lines if line.get_label() == label)
+    return line
+
+
+def band_at(axes, x):
+    vertices = np.concatenate([path.vertices for path in axes.collections[0].get_paths()])
+    return np.unique(vertices[vertices[:, 0] == x, 1])
+
+
+def test_the_three_panels_show_the_fit():
+    fit = handmade_fit()
+    original, pointwise, cumulative = fit.plot(interval=0.8).axes
+    np.testing.assert_array_equal(
+        labelled(original, "Observed").get_ydata(), fit.idata["observed_data"]["response"]
+    )
+    effect = fit.effects()["pointwise"].sel(time=30)
+    np.testing.assert_allclose(band_at(pointwise, 30), effect.quantile([0.1, 0.9]))
+    total = fit.summary(0.8).loc["total_effect", ["lower", "upper"]]
+    np.testing.assert_allclose(band_at(cumulative, 33), total)
+    for outside in (22, 36):
+        assert band_at(original, outside).size
+        assert not band_at(pointwise, outside).size
+
+
+def test_zoned_times_are_drawn_on_the_local_clock():
+    time = pd.date_range("2024-03-30 12:00", periods=40, freq="h", tz="America/New_York")
+    figure = handmade_fit(time=time).plot()
+    for axes in figure.axes:
+        x = labelled(axes, "Intervention").get_xdata()[0]
+        assert abs(dates.num2date(x) - time[24]) < pd.Timedelta("1ms")
+    assert figure.axes[-1].xaxis.get_major_formatter().format_data_short(x) == "2024-03-31 12:00:00"
+
+
+def test_a_single_treated_row_is_visible():
+    cumulative = handmade_fit(post=slice(39, 40)).plot().axes[-1]
+    assert any(line.get_marker() == "o" for line in cumulative.lines)
+
+
+def test_names_are_not_read_as_mathematics():
+    fit = handmade_fit(response=r"$\nosuch$", controls=("_a", r"b$\nosuch$"))
+    assert fit.plot()._repr_png_().startswith(b"\x89PNG")
+    figure = fit.plot_inclusion()
+    assert figure.png()
+    assert figure.axes[0].get_yticklabels()[0].get_text() == "_a"
+
+
+def test_many_controls_show_the_most_probable():
+    fit = handmade_fit(controls=[f"x{number}" for number in range(60)], draws=50)
+    (axes,) = fit.plot_inclusion().axes
+    widths = [bar.get_width() for bar in axes.patches]
+    assert widths == fit.inclusion()["probability"].nlargest(25).tolist()
+    assert "25 of 60" in axes.get_title("left")
+
+
+@pytest.mark.parametrize(
+    ("options", "titles"),
+    [({"controls": ()}, ["Level"]), ({"dynamic": True}, ["Level", "Regression"])],
+)
+def test_other_regressions_plot_and_leave_the_settings_alone(options, titles):
+    fit, before = handmade_fit(**options), matplotlib.rcParams.copy()
+    assert [axes.get_title("left") for axes in fit.plot_components().axes] == titles
+    assert fit.plot_inclusion().png()
+    assert dict.__eq__(matplotlib.rcParams, before)
