@@ -1,1 +1,33 @@
 """The command line."""
+
+from typing import Annotated
+
+import typer
+
+from impactzoo._version import __version__
+from impactzoo.cli.demo import demo
+from impactzoo.cli.impact import impact
+from impactzoo.cli.show import show
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (impact, show, demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"impactzoo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bayesian models that answer: what did this cause?"""
+
+
+def main() -> None:
+    app(prog_name="impactzoo")

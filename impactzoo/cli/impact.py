@@ -1,0 +1,79 @@
+"""`impactzoo impact`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from impactzoo.cli.fitting import fitting_command
+from impactzoo.cli.options import column_names
+from impactzoo.data.errors import DataError
+from impactzoo.models.causal_impact import components
+from impactzoo.models.causal_impact.spec import CausalImpact
+from impactzoo.models.model import Model
+
+
+@fitting_command
+def impact(
+    response: Annotated[str, Option(metavar="COLUMN", help="The series that was treated.")],
+    post: Annotated[
+        str,
+        Option(
+            metavar="START", help="The first treated time. Without --time, a row number from 0."
+        ),
+    ],
+    post_end: Annotated[
+        str | None,
+        Option(metavar="END", help="The last treated time.", show_default="the last row"),
+    ] = None,
+    pre: Annotated[
+        tuple[str, str] | None,
+        Option(
+            metavar="START END", help="The times to learn from.", show_default="all before --post"
+        ),
+    ] = None,
+    time: Annotated[str | None, Option(metavar="COLUMN", help="Dates or numbers.")] = None,
+    controls: Annotated[
+        str | None,
+        Option(
+            metavar="A,B",
+            help="Series that the intervention did not affect.",
+            show_default="every other numeric column",
+        ),
+    ] = None,
+    no_controls: Annotated[
+        bool, Option("--no-controls", help="Forecast from the response's own past alone.")
+    ] = False,
+    season: Annotated[
+        list[float] | None,
+        Option(
+            metavar="ROWS",
+            help="Add a cycle of this many rows, such as 7 or 12. A fractional length such as "
+            "365.25 gives a smooth cycle. May be repeated.",
+        ),
+    ] = None,
+    dynamic: Annotated[
+        bool, Option("--dynamic", help="Let the controls' coefficients drift over time.")
+    ] = False,
+    log: Annotated[bool, Option("--log", help="Model logs; answer in the data's units.")] = False,
+    priors: Annotated[str, Option(metavar="PRESET", help="adaptive, r or paper.")] = "adaptive",
+) -> Model:
+    """Estimate what an intervention did to a time series."""
+    if no_controls:
+        if controls is not None:
+            raise DataError("--controls and --no-controls contradict each other. Give only one.")
+        controls = ""
+    model = CausalImpact(
+        response=response,
+        post=post if post_end is None else (post, post_end),
+        pre=pre,
+        time=time,
+        controls=None if controls is None else column_names(controls),
+        regression=components.DynamicRegression() if dynamic else components.SpikeSlab(),
+        transform="log" if log else None,
+        priors=priors,
+    )
+    cycles = [
+        components.Seasonal(int(rows)) if rows.is_integer() else components.Harmonic(rows)
+        for rows in season or ()
+    ]
+    return model.with_components(*cycles) if cycles else model

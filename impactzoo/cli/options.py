@@ -1,0 +1,43 @@
+"""The arguments that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_SAMPLING, _OUTPUT = "Sampling", "Output"
+
+DataFile = Annotated[
+    Path, Argument(metavar="FILE", help="A table with a header line, such as CSV.")
+]
+
+Draws = Annotated[int, Option(help="Draws kept from each chain.", rich_help_panel=_SAMPLING)]
+Chains = Annotated[int, Option(help="Independent chains.", rich_help_panel=_SAMPLING)]
+Seed = Annotated[int, Option(help="The same seed gives the same draws.", rich_help_panel=_SAMPLING)]
+Warmup = Annotated[
+    int | None,
+    Option(
+        help="Draws discarded first.", show_default="set by the sampler", rich_help_panel=_SAMPLING
+    ),
+]
+Sampler = Annotated[
+    str, Option(help="auto, or one by name: gibbs, nuts, hmc.", rich_help_panel=_SAMPLING)
+]
+
+Interval = Annotated[
+    float, Option(help="The probability inside intervals.", rich_help_panel=_OUTPUT)
+]
+Json = Annotated[
+    bool, Option("--json", help="Print only the summary, as JSON.", rich_help_panel=_OUTPUT)
+]
+Report = Annotated[
+    Path | None, Option(metavar="OUT.html", help="Write a report.", rich_help_panel=_OUTPUT)
+]
+Save = Annotated[
+    Path | None, Option(metavar="OUT.nc", help="Save the fit, for show.", rich_help_panel=_OUTPUT)
+]
+
+
+def column_names(text: str) -> list[str]:
+    """The names in a list such as "tv, radio"."""
+    return [name.strip() for name in text.split(",") if name.strip()]

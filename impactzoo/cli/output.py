@@ -1,0 +1,99 @@
+"""Where a command's answers, warnings and errors go."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import typer
+
+from impactzoo.data.arguments import fraction
+from impactzoo.data.errors import DataError
+from impactzoo.data.files import check_writable
+from impactzoo.models.fit import Fit
+from impactzoo.reporting.terminal import print_message, print_page
+
+
+@contextmanager
+def plain_messages() -> Iterator[set[str]]:
+    """Turn bad input into one message and status 2, and each distinct warning into one line.
+
+    Yields a set for the messages that the command prints itself, so that no warning repeats them.
+    """
+    said: set[str] = set()
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            yield said
+        except DataError as error:
+            print_message("Error:", str(error), "red")
+            raise typer.Exit(2) from None
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        if not any(message in text for message in said):
+            print_message("Warning:", text, "yellow")
+
+
+@dataclass(frozen=True)
+class Output:
+    """What the user asked to have printed and written."""
+
+    interval: float = 0.95
+    as_json: bool = False
+    report: Path | None = None
+    save: Path | None = None
+
+    def check(self, source: Path | None = None) -> None:
+        """Refuse now what would fail, or overwrite `source`, after the wait for sampling."""
+        fraction("--interval", self.interval)
+        taken = {"the input file": source.expanduser()} if source else {}
+        for option, given in [("--report", self.report), ("--save", self.save)]:
+            if given is None:
+                continue
+            path = check_writable(given)
+            for owner, other in taken.items():
+                if _same_file(path, other):
+                    raise DataError(
+                        f"{option} {given} would overwrite {owner}. Choose another path."
+                    )
+            taken[f"the file of {option}"] = path
+
+    def deliver(self, fit: Fit) -> set[str]:
+        """Write the files and print the answers. Returns the problems and cautions printed."""
+        if self.save:
+            fit.save(self.save)
+        if self.report:
+            fit.report(self.report, self.interval)
+        if self.as_json:
+            print(_as_json(fit.summary(self.interval)), flush=True)
+        else:
+            print_page(fit.page(self.interval))
+
+        diagnosis = fit.diagnose()
+        for problem in diagnosis.problems:
+            print_message("Problem:", problem, "red")
+        for caution in diagnosis.cautions:
+            print_message("Caution:", caution, "yellow")
+        for path in filter(None, (self.save, self.report)):
+            print_message("Wrote", str(path))
+        return {*diagnosis.problems, *diagnosis.cautions}
+
+
+def _same_file(a: Path, b: Path) -> bool:
+    try:
+        return a.samefile(b)
+    except OSError:
+        return a.resolve() == b.resolve()
+
+
+def _as_json(summary: pd.DataFrame) -> str:
+    """{row: {column: value}}, with null for the NaN and infinity that JSON lacks."""
+    rows = {
+        str(name): {
+            column: value if math.isfinite(value) else None for column, value in row.items()
+        }
+        for name, row in summary.to_dict("index").items()
+    }
+    return json.dumps(rows, indent=2, allow_nan=False)

@@ -1,0 +1,23 @@
+"""`impactzoo show`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from impactzoo.cli import options
+from impactzoo.cli.output import Output, plain_messages
+from impactzoo.models.fit import load
+
+
+def show(
+    file: Annotated[Path, Argument(metavar="FIT.nc", help="A fit written by --save.")],
+    interval: options.Interval = 0.95,
+    as_json: options.Json = False,
+    report: options.Report = None,
+) -> None:
+    """Print a saved fit, or write its report."""
+    with plain_messages() as said:
+        output = Output(interval, as_json, report)
+        output.check(file)
+        said |= output.deliver(load(file))
