@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -36,8 +36,9 @@ def run_chains(
 ) -> tuple[Draws, Draws]:
     """The completed draws and the sampler's statistics.
 
-    Each chain has a thread, since compiled code releases the interpreter's lock. A chain's
-    random stream depends on the seed and its own number alone.
+    Each chain has a thread, since compiled code releases the interpreter's lock, and other
+    threads complete its blocks of draws. Every random stream depends on the seed and on the
+    numbers of the chain and the block alone, so the order in which they finish changes nothing.
     """
     with jax.enable_x64(True):
         compiled = compile_chain(target.kernel, target.complete, target.data)
@@ -52,25 +53,36 @@ def run_chains(
                     result[name] = np.empty((chains, draws, *rows.shape[1:]), rows.dtype)
             result[name][chain, first : first + count] = np.asarray(rows)[:count]
 
-    def run(chain: int) -> None:
+    def finish(chain: int, first: int, count: int, block: Any, stats: Any) -> None:
+        if abandoned.is_set():
+            return
+        with jax.enable_x64(True):
+            block = compiled.complete(seed, chain, first // BLOCK, block, data)
+            store(results[0], block, chain, first, count)
+            store(results[1], stats, chain, first, count)
+        on_progress(count)
+
+    def run(chain: int) -> list[Future]:
+        finishing = []
         with jax.enable_x64(True):
             state = compiled.start(seed, chain, warmup, data)
             for first in (*range(-warmup, 0, BLOCK), *range(0, draws, BLOCK)):
                 if abandoned.is_set():
-                    return
+                    break
                 count = min(BLOCK, -first if first < 0 else draws - first)
-                state, (block, stats) = compiled.advance(state, count, data)
+                state, kept = jax.block_until_ready(compiled.advance(state, count, data))
                 if first < 0:
-                    jax.block_until_ready(state)
+                    on_progress(count)
                 else:
-                    block = compiled.complete(seed, chain, first // BLOCK, block, data)
-                    store(results[0], block, chain, first, count)
-                    store(results[1], stats, chain, first, count)
-                on_progress(count)
+                    finishing.append(finishers.submit(finish, chain, first, count, *kept))
+        return finishing
 
-    with ThreadPoolExecutor(min(chains, os.cpu_count() or 1)) as pool:
+    cores = os.cpu_count() or 1
+    with ThreadPoolExecutor(cores) as finishers, ThreadPoolExecutor(min(chains, cores)) as runners:
         try:
-            list(pool.map(run, range(chains)))
+            for finishing in runners.map(run, range(chains)):
+                for future in finishing:
+                    future.result()
         finally:
             abandoned.set()
     return results

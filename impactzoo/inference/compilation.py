@@ -19,6 +19,15 @@ Completion = Callable[[Array, Sites, Any], Sites]
 """(key, draw, data) → what is stored of a draw. It draws whatever the kernel integrated out."""
 
 
+COMPILER_OPTIONS = {"xla_backend_optimization_level": 1}
+"""LLVM's higher levels take half as long again to compile, and these loops run no faster."""
+
+
+def root_key(seed: Array | int) -> Array:
+    """Philox, because on a CPU it compiles to half as many kernels as JAX's default generator."""
+    return jax.random.key(seed, impl="philox4x32")
+
+
 class CompiledChain(NamedTuple):
     """No function depends on the number of draws, which the caller reaches by repetition."""
 
@@ -39,8 +48,7 @@ def compile_chain(kernel: Kernel, complete: Completion, data: Any) -> CompiledCh
 @lru_cache(maxsize=32)
 def _compile(kernel: Kernel, complete: Completion, structure: Any, shapes: tuple) -> CompiledChain:
     def stream(seed: Array, chain: Array, purpose: Array | int) -> Array:
-        key = jax.random.key(seed, impl="threefry2x32")
-        return jax.random.fold_in(jax.random.fold_in(key, chain), purpose)
+        return jax.random.fold_in(jax.random.fold_in(root_key(seed), chain), purpose)
 
     def start(seed: Array, chain: Array, warmup: Array, data: Any) -> Any:
         return kernel.init(stream(seed, chain, 0), warmup, None, (data,), {})
@@ -65,10 +73,10 @@ def _compile(kernel: Kernel, complete: Completion, structure: Any, shapes: tuple
     # NumPyro's handlers are not thread-safe, so this thread traces while the others compile.
     with ThreadPoolExecutor() as pool:
         started = jax.jit(start).lower(integer, integer, integer, data)
-        compiling = [pool.submit(started.compile)]
+        compiling = [pool.submit(started.compile, COMPILER_OPTIONS)]
         advanced = jax.jit(advance).lower(started.out_info, integer, data)
-        compiling.append(pool.submit(advanced.compile))
+        compiling.append(pool.submit(advanced.compile, COMPILER_OPTIONS))
         _, (draws, _) = advanced.out_info
         completed = jax.jit(complete_block).lower(integer, integer, integer, draws, data)
-        compiling.append(pool.submit(completed.compile))
+        compiling.append(pool.submit(completed.compile, COMPILER_OPTIONS))
     return CompiledChain(*(future.result() for future in compiling))

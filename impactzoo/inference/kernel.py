@@ -49,9 +49,10 @@ class Kernel(MCMCKernel):
         model_args: tuple[Any, ...],
         model_kwargs: Mapping[str, Any],
     ) -> Any:
-        return self.start(rng_key, num_warmup, *model_args, values=init_params, **model_kwargs)
+        (data,) = (*model_args, *model_kwargs.values())
+        return self.start(rng_key, num_warmup, data, init_params)
 
     def sample(
         self, state: Any, model_args: tuple[Any, ...], model_kwargs: Mapping[str, Any]
     ) -> Any:
-        return self.step(state, *model_args, **model_kwargs)
+        return self.step(state, *model_args, *model_kwargs.values())

@@ -71,7 +71,7 @@ class Fixed(Prior):
         return {"Fixed": {"value": self.value}}
 
     def __str__(self) -> str:
-        return f"fixed at {self.value:.4g}"
+        return f"{self.value:.4g}"
 
 
 @dataclass(frozen=True)

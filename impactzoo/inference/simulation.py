@@ -9,6 +9,7 @@ from jax import Array
 from numpyro import handlers
 
 from impactzoo.inference.chains import Draws
+from impactzoo.inference.compilation import root_key
 from impactzoo.inference.kernel import ProgramFunction, Sites
 
 
@@ -31,5 +32,5 @@ def simulate(program: ProgramFunction, data: Any, draws: int, seed: int) -> Draw
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _simulate(program: ProgramFunction, draws: int, seed: int, data: Any) -> Sites:
-    keys = jax.random.split(jax.random.key(seed, impl="threefry2x32"), draws)
+    keys = jax.random.split(root_key(seed), draws)
     return jax.vmap(lambda key: run_forward(program, key, data))(keys)

@@ -84,7 +84,7 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
         precision = _slab_precision(reference, regression.correlation)
         priors["slab_weight"] = regression.weight
 
-    shapes = dict.fromkeys(priors, ())
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(priors, ())
     for term in terms:
         priors |= term.priors
         shapes |= {name: (term.block.size,) * (name in _PER_STATE) for name in term.priors}

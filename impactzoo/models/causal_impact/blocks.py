@@ -19,13 +19,18 @@ class Block(ABC):
     name: str
     size: int
 
+    @property
+    def shocked(self) -> int:
+        """How many of the states, from the first, receive an innovation."""
+        return 1
+
     @abstractmethod
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         """T_t · state, for a state of shape (size, columns)."""
 
     def innovation_sd(self, values: Sites, time: Array) -> Array:
-        """The standard deviations of η_t, (size,). By default only the first state has any."""
-        return jnp.eye(1, self.size)[0] * values[f"{self.name}_sd"]
+        """The standard deviations of η_t, (shocked,)."""
+        return jnp.full(self.shocked, values[f"{self.name}_sd"])
 
     def initial_root(self, values: Sites, initial_sd: Array) -> Array:
         """A square root of the covariance of α_1, given the constants stated for it."""
@@ -42,8 +47,9 @@ class RandomWalk(Block):
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         return state
 
-    def innovation_sd(self, values: Sites, time: Array) -> Array:
-        return jnp.full(self.size, values[f"{self.name}_sd"])
+    @property
+    def shocked(self) -> int:
+        return self.size
 
 
 class WalkingCoefficients(RandomWalk):
@@ -59,6 +65,8 @@ class WalkingCoefficients(RandomWalk):
 class LinearTrend(Block):
     """Eq. 2.3, on the states (μ, δ)."""
 
+    shocked = 2
+
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         level, slope = state
         return jnp.stack([level + slope, slope])
@@ -70,7 +78,7 @@ class LinearTrend(Block):
         return {"slope": states[:, 1]}
 
 
-class RevertingTrend(Block):
+class RevertingTrend(LinearTrend):
     """Eq. 2.4, on the states (μ, δ − D, D). As a state, D is integrated out with the rest."""
 
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
@@ -78,9 +86,6 @@ class RevertingTrend(Block):
         return jnp.stack(
             [level + excess + long_run, values["slope_persistence"] * excess, long_run]
         )
-
-    def innovation_sd(self, values: Sites, time: Array) -> Array:
-        return jnp.stack([values["level_sd"], values["slope_sd"], jnp.zeros(())])
 
     def initial_root(self, values: Sites, initial_sd: Array) -> Array:
         stationary_sd = values["slope_sd"] / jnp.sqrt(1 - values["slope_persistence"] ** 2)

@@ -6,9 +6,10 @@ pre-period mean, over its pre-period standard deviation.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from impactzoo.data.arguments import by_name, finite, fraction, names, positive, whole_number
 from impactzoo.data.errors import DataError
@@ -25,11 +26,13 @@ class Part(Spec):
         self._check(lambda name, value: as_prior(name, value, lower, upper), *fields)
 
 
-class Component(Part):
+class Component(Part, ABC):
     """A term of the response that evolves on its own."""
 
-    name: ClassVar[Any]
-    """What the component's path is called among the draws."""
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What the component's path is called among the draws."""
 
 
 class Trend(Component):

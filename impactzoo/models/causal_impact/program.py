@@ -15,6 +15,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
@@ -83,13 +84,12 @@ class Response(dist.Distribution):
         if sample_shape:
             keys = jax.random.split(key, sample_shape[0])
             return jax.vmap(lambda key: self.sample(key, sample_shape[1:]))(keys)
-        state_key, coefficient_key, noise_key = jax.random.split(key, 3)
-        states = kalman.propagate(self.system, *_prior_shocks(state_key, self.series, self.system))
-        coefficients = spike_slab.prior_coefficients(
-            self.slab, self.included, jax.random.normal(coefficient_key, self.included.shape)
-        )
-        signal = (self.system.loadings * states).sum(1) + self.series.regressors @ coefficients
-        return signal + self.system.noise_sd * jax.random.normal(noise_key, signal.shape)
+        series, system = self.series, self.system
+        initial, later, unit_coefficients, noise = _normals(key, series)
+        states = kalman.propagate(system, *_prior_shocks(series, system, initial, later))
+        coefficients = spike_slab.prior_coefficients(self.slab, self.included, unit_coefficients)
+        signal = (system.loadings * states).sum(1) + series.regressors @ coefficients
+        return signal + system.noise_sd * noise
 
     def log_prob(self, value: Array) -> Array:
         gram, log_determinant = whiten(self.series, self.system, value)
@@ -100,7 +100,7 @@ def complete(key: Array, draw: Sites, series: Series) -> Sites:
     """A draw with its coefficients, each component's path and the counterfactual (eq. 2.14)."""
     values = with_constants(series, draw)
     system, count = state_space(series, values), len(series.observed)
-    state_key, coefficient_key, noise_key, forecast_key = jax.random.split(key, 4)
+    initial, later, unit_coefficients, noise, fitted_noise = _normals(key, series, count)
 
     sites, signal = dict(draw), jnp.zeros(len(series.response))
     if series.inclusion.size:
@@ -108,23 +108,21 @@ def complete(key: Array, draw: Sites, series: Series) -> Sites:
             whiten(series, system, series.response)[0],
             slab(series, values),
             draw["included"],
-            jax.random.normal(coefficient_key, series.inclusion.shape),
+            unit_coefficients,
         )
         signal = series.regressors @ sites["coefficient"]
 
-    noise = system.noise_sd * jax.random.normal(noise_key, (count,))
     states = kalman.condition(
         system,
-        *_prior_shocks(state_key, series, system),
-        (series.response - signal)[:count] - noise,
+        *_prior_shocks(series, system, initial, later),
+        (series.response - signal)[:count] - system.noise_sd * fitted_noise,
         series.observed,
     )
     for block, own in _spans(series):
         sites[block.name] = (system.loadings[:, own] * states[:, own]).sum(1)
         sites |= block.readings(states[:, own])
         signal += sites[block.name]
-    noise = system.noise_sd * jax.random.normal(forecast_key, signal.shape)
-    return sites | {"response": signal + noise}
+    return sites | {"response": signal + system.noise_sd * noise}
 
 
 def state_space(series: Series, values: Sites) -> kalman.System:
@@ -136,7 +134,7 @@ def state_space(series: Series, values: Sites) -> kalman.System:
         )
 
     def innovation_sd(time: Array) -> Array:
-        return jnp.concatenate([block.innovation_sd(values, time) for block in series.blocks])
+        return _spread(series, [block.innovation_sd(values, time) for block in series.blocks])
 
     initial_sd = jnp.asarray(series.initial_sd)
     roots = [block.initial_root(values, initial_sd[own]) for block, own in _spans(series)]
@@ -181,9 +179,37 @@ def _spans(series: Series) -> Iterator[tuple[Block, slice]]:
         start += block.size
 
 
-def _prior_shocks(key: Array, series: Series, system: kalman.System) -> tuple[Array, Array]:
-    """α_1 and the η_t, drawn from their prior."""
-    count, size = series.loadings.shape
-    normals = jax.random.normal(key, (count + 1, size))
-    initial = system.initial_mean + system.initial_root @ normals[-1]
-    return initial, jax.vmap(system.innovation_sd)(jnp.arange(count)) * normals[:-1]
+def _spread(series: Series, parts: list[Array]) -> Array:
+    """One value for each shocked state of each block, with 0 for the other states."""
+    return jnp.concatenate(
+        [
+            jnp.pad(part, (0, block.size - block.shocked))
+            for block, part in zip(series.blocks, parts, strict=True)
+        ]
+    )
+
+
+def _normals(key: Array, series: Series, *more: int) -> list[Array]:
+    """Standard normals for α_1, the η_t, β, the ε_t, and any more.
+
+    They come from one call, since each call of the generator adds to the time to compile. The
+    barrier stops XLA from computing them again inside each operation that reads them.
+    """
+    rows, states = series.loadings.shape
+    shocked = sum(block.shocked for block in series.blocks)
+    ends = np.cumsum([states, rows * shocked, series.inclusion.size, rows, *more])
+    return jnp.split(jax.lax.optimization_barrier(jax.random.normal(key, (ends[-1],))), ends[:-1])
+
+
+def _prior_shocks(
+    series: Series, system: kalman.System, initial: Array, later: Array
+) -> tuple[Array, Array]:
+    """α_1 and the η_t under their prior, from standard normals."""
+    ends = np.cumsum([block.shocked for block in series.blocks])
+
+    def disturbance(time: Array, normals: Array) -> Array:
+        return system.innovation_sd(time) * _spread(series, jnp.split(normals, ends[:-1]))
+
+    later = later.reshape(-1, ends[-1])
+    disturbances = jax.vmap(disturbance)(jnp.arange(len(later)), later)
+    return system.initial_mean + system.initial_root @ initial, disturbances

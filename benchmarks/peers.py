@@ -1,0 +1,47 @@
+"""Running the packages that we measure ourselves against, each in an environment of its own."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+SCRIPTS = Path(os.environ.get("IMPACTZOO_PEERS", ROOT.parent / "shared" / "peers"))
+REFERENCE = Path(os.environ.get("IMPACTZOO_REFERENCE", ROOT.parent / "shared" / "reference"))
+
+REQUIREMENTS = {
+    "boom": ("3.10", "BayesBoom==0.2.2 pandas"),
+    "rust_port": ("3.12", "bsts-causalimpact==1.7.0"),
+    "pymc_mmm": ("3.12", "pymc-marketing==1.3.0 nutpie"),
+}
+
+
+def interpreter(peer):
+    """The Python of the peer's environment, which is built on first use."""
+    version, packages = REQUIREMENTS[peer]
+    folder = ROOT / ".venv-peers" / peer
+    python = folder / "bin" / "python"
+    if not (folder / "installed").exists():
+        print(f"Installing {packages} on Python {version}", file=sys.stderr)
+        # pyenv's shims run only the version that this variable names.
+        environment = os.environ | {"PYENV_VERSION": version}
+        subprocess.run([f"python{version}", "-m", "venv", folder], env=environment, check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", *packages.split()], check=True)
+        (folder / "installed").touch()
+    return python
+
+
+def run_json(*command):
+    """The JSON on the last line that a command prints, with its peak memory as `megabytes`."""
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, cwd=ROOT)
+    output = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+    return json.loads(output.splitlines()[-1]) | {"megabytes": usage.ru_maxrss / unit}
+
+
+def run_peer(peer, *arguments):
+    return run_json(interpreter(peer), SCRIPTS / f"{peer}.py", *arguments)
