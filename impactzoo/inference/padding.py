@@ -2,13 +2,13 @@
 
 import numpy as np
 
-SMALLEST = 32
+SMALLEST_STEP = 32
 
 
 def padded_length(length: int) -> int:
-    """The next of 32, 40, 48, 56, 64, 80, …: four sizes an octave, so under 25% is padding."""
-    step = 1 << max(length.bit_length() - 3, 0)
-    return max(-(-length // step) * step, SMALLEST)
+    """The next of 32, 64, …, 256, 320, 384, 448, 512, 640, …: at most four sizes an octave."""
+    step = max(1 << max(length.bit_length() - 3, 0), SMALLEST_STEP)
+    return max(-(-length // step), 1) * step
 
 
 def pad_rows(array: np.ndarray) -> np.ndarray:
