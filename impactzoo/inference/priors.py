@@ -157,6 +157,8 @@ def _describe(name: str, distribution: Any) -> NamedPrior:
         if isinstance(value, dist.Distribution):
             arguments[argument] = _describe(name, value)
         elif value is not None and np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf":
+            if not math.isfinite(value):
+                raise DataError(f"The prior for `{name}` has {argument}={value}. Leave that out.")
             arguments[argument] = float(value)
         elif argument != "validate_args":
             raise DataError(f"A {family.__name__} prior for `{name}` cannot be stored. {remedy}")

@@ -127,3 +127,13 @@ def test_dynamic_coefficients_follow_a_change():
     assert (abs(path.mean(SAMPLE) - truth) < 4 * path.std(SAMPLE)).all()
     assert path.std(SAMPLE)[:112].max() < 0.25
     assert fit.diagnose().ok
+
+
+def test_uncentred_dynamic_coefficients_still_scale_with_the_data():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=128)
+    data = pd.DataFrame({"y": 1000 * x + rng.normal(0, 50, 128), "x": x})
+    model = iz.CausalImpact(
+        response="y", post=112, regression=iz.DynamicRegression(), standardize=False
+    )
+    assert_covers(model.fit(data).idata["posterior"]["coefficient"].isel(time=0), 1000)

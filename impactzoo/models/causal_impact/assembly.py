@@ -32,20 +32,22 @@ class Units(NamedTuple):
     control_scale: np.ndarray
     walk_scale: np.ndarray
     """The unit of each dynamic coefficient's standard deviation, in standard units."""
-    centered: bool
+    start_scale: np.ndarray | float
+    """The unit of its first value, likewise."""
 
     @classmethod
     def of(cls, data: Observations, preset: Preset, centered: bool) -> "Units":
+        scale = np.nanstd(data.response, ddof=1)
         controls = data.controls[data.pre]
         control_scale = controls.std(axis=0, ddof=1)
         spread = data.controls if preset.scales_from_all_rows else controls
         return cls(
             center=centered * np.nanmean(data.response),
-            scale=np.nanstd(data.response, ddof=1),
+            scale=scale,
             control_center=centered * controls.mean(axis=0),
             control_scale=control_scale,
             walk_scale=control_scale / spread.std(axis=0, ddof=1),
-            centered=centered,
+            start_scale=control_scale / scale if preset.starts_in_raw_units and not centered else 1,
         )
 
 
@@ -151,12 +153,10 @@ def _term(part: Component, rows: int) -> Term:
 
 
 def _dynamic_term(regression: DynamicRegression, controls: np.ndarray, units: Units) -> Term:
-    # Unstandardised, R starts the coefficients at N(0, 1) in the data's own units.
-    unit = 1.0 if units.centered else units.control_scale / units.scale
     return Term(
         blocks.WalkingCoefficients("regression", controls.shape[1]),
         controls,
-        np.multiply(regression.initial_sd or 1.0, unit),
+        np.multiply(regression.initial_sd or 1.0, units.start_scale),
         {"coefficient_sd": regression.sd, "coefficient_scale": Fixed(units.walk_scale)},
     )
 

@@ -166,8 +166,10 @@ def _tune(tuning: Tuning, before: Evaluation, after: Evaluation, acceptance_rate
     def close_window() -> Tuning:
         is_position = jnp.arange(after.monitored.size) < after.position.size
         negligible = jnp.where(is_position, 1e-12, RARE_FLIPS)
+        sweeps = tuning.mixing.sweeps_needed(tuning.sweeps, negligible)
+        # A short window can miss the tails, where a joint proposal sticks more the larger it is.
         return tuning._replace(
-            sweeps=tuning.mixing.sweeps_needed(tuning.sweeps, negligible),
+            sweeps=jnp.maximum(sweeps, after.position.size - 1),
             proposal=tuning.proposal.refit(tuning.positions),
             positions=cleared(tuning.positions),
             mixing=cleared(tuning.mixing),

@@ -45,6 +45,8 @@ class Preset:
     """Whether a constant is a candidate beside the controls."""
     scales_from_all_rows: bool = False
     """Whether the controls after the pre-period help to scale the coefficients' priors."""
+    starts_in_raw_units: bool = False
+    """Whether, unstandardised, dynamic coefficients start at N(0, 1) in the data's own units."""
 
     def fill(self, part: AnyPart) -> AnyPart:
         """The part with this preset's choice wherever it has None."""
@@ -92,6 +94,7 @@ PRESETS = {
         slab_weight=0.01,
         intercept=True,
         scales_from_all_rows=True,
+        starts_in_raw_units=True,
     ),
     # Brodersen et al. (2015). SdPrior(1, 0.02) is section 2.2's Gamma(0.01, 0.01), and the
     # guess √0.2 is its expected R² of 0.8.
