@@ -19,23 +19,68 @@ from impactzoo.models.causal_impact.components import (
 )
 from impactzoo.models.causal_impact.spec import CausalImpact
 from impactzoo.models.fit import load
+from impactzoo.models.mmm.adstock import (
+    BinomialAdstock,
+    DelayedAdstock,
+    GeometricAdstock,
+    NoAdstock,
+    WeibullCDFAdstock,
+    WeibullPDFAdstock,
+)
+from impactzoo.models.mmm.effects import CustomEffect, Event, LiftTest, PiecewiseTrend
+from impactzoo.models.mmm.priors import MMMPriors
+from impactzoo.models.mmm.saturation import (
+    BaselinedTanhSaturation,
+    HillSaturation,
+    HillSigmoidSaturation,
+    InverseScaledLogisticSaturation,
+    LogisticSaturation,
+    LogSaturation,
+    MichaelisMentenSaturation,
+    NoSaturation,
+    RootSaturation,
+    TanhSaturation,
+)
+from impactzoo.models.mmm.spec import MMM
 
 __all__ = [
     "HMC",
+    "MMM",
     "NUTS",
     "Autoregressive",
+    "BaselinedTanhSaturation",
+    "BinomialAdstock",
     "CausalImpact",
     "ConvergenceWarning",
+    "CustomEffect",
     "DataError",
     "DataWarning",
+    "DelayedAdstock",
     "DynamicRegression",
+    "Event",
+    "GeometricAdstock",
     "Harmonic",
+    "HillSaturation",
+    "HillSigmoidSaturation",
+    "InverseScaledLogisticSaturation",
+    "LiftTest",
     "LocalLevel",
     "LocalLinearTrend",
+    "LogSaturation",
+    "LogisticSaturation",
+    "MMMPriors",
+    "MichaelisMentenSaturation",
+    "NoAdstock",
+    "NoSaturation",
+    "PiecewiseTrend",
+    "RootSaturation",
     "SdPrior",
     "Seasonal",
     "SemiLocalLinearTrend",
     "SpikeSlab",
+    "TanhSaturation",
+    "WeibullCDFAdstock",
+    "WeibullPDFAdstock",
     "__version__",
     "datasets",
     "load",

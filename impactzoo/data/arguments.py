@@ -71,6 +71,19 @@ def by_name(name: str, value: Any, check: Callable[[str, Any], Option]) -> dict[
     return {str(key): check(f"{name}[{shown(key)}]", item) for key, item in value.items()}
 
 
+def instance(name: str, value: Any, kind: type[Option], example: str) -> Option:
+    """An object of the given kind."""
+    if not isinstance(value, kind):
+        raise DataError(f"{name} cannot take {shown(value)}. Give an object such as {example}.")
+    return value
+
+
+def instances(name: str, value: Any, kind: type[Option], example: str) -> tuple[Option, ...]:
+    """A list of such objects. A lone object is a list of one."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(instance(name, item, kind, example) for item in items)
+
+
 def repeated(items: Iterable[str]) -> list[str]:
     """The items that occur more than once."""
     return [item for item, count in Counter(items).items() if count > 1]

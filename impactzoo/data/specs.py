@@ -15,6 +15,9 @@ import numpy as np
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 
+NOT_STORED = {"stored": False}
+"""The metadata of a field that holds code. It is left out of the JSON, and loads as its default."""
+
 _TYPES: dict[str, type["Spec"]] = {}
 _UPGRADE = "Upgrade impactzoo, or load it with the version that saved it."
 
@@ -73,7 +76,8 @@ def from_json(text: str) -> Spec:
 
 
 def _field_names(spec: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(spec) if field.init]
+    fields = dataclasses.fields(spec)
+    return [field.name for field in fields if field.init and field.metadata.get("stored", True)]
 
 
 def _encode(value: Any) -> Any:

@@ -10,10 +10,14 @@ import jax
 import numpy as np
 
 from impactzoo.inference.compilation import BLOCK, Completion, compile_chain
-from impactzoo.inference.kernel import Kernel
+from impactzoo.inference.kernel import Kernel, Sites
 
 Draws = dict[str, np.ndarray]
 """Arrays of shape (chain, draw, ...)."""
+
+
+def _as_drawn(key: Any, draw: Sites, data: Any) -> Sites:
+    return draw
 
 
 class Target(NamedTuple):
@@ -22,7 +26,7 @@ class Target(NamedTuple):
     kernel: Kernel
     data: Any
     """The program's argument, a pytree of NumPy arrays."""
-    complete: Completion
+    complete: Completion = _as_drawn
 
 
 def run_chains(

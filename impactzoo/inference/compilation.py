@@ -19,7 +19,7 @@ Completion = Callable[[Array, Sites, Any], Sites]
 """(key, draw, data) → what is stored of a draw. It draws whatever the kernel integrated out."""
 
 
-COMPILER_OPTIONS = {"xla_backend_optimization_level": 1}
+COMPILER_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 """LLVM's higher levels take half as long again to compile, and these loops run no faster."""
 
 

@@ -70,6 +70,20 @@ def distribution(prior: PriorTree) -> dist.Distribution:
     return constructor(**arguments, validate_args=False)
 
 
+def is_positive(prior: PriorTree) -> bool:
+    """Whether the prior is known to range over all positive numbers, and no others."""
+    families = [
+        "Exponential",
+        "Gamma",
+        "HalfCauchy",
+        "HalfNormal",
+        "InverseGamma",
+        "LogNormal",
+        "Weibull",
+    ]
+    return next(iter(prior)) in families
+
+
 def parameter(name: str, prior: PriorTree, shape: tuple[int, ...] = ()) -> Array:
     """A sample site of independent values from `prior`, or a constant if the prior is fixed."""
     if "Fixed" in prior:

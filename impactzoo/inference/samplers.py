@@ -11,12 +11,14 @@ class NUTS:
 
     A higher `target_accept` takes smaller steps, and so diverges less often. A draw takes at
     most 2^`max_tree_depth` steps. `dense_mass=None` adapts a dense mass matrix unless the model
-    has hundreds of parameters.
+    has hundreds of parameters. A model may have faster coordinates for the same posterior, and
+    `reparameterize=False` runs on its plain program instead, as `sampler="nuts"` does.
     """
 
     target_accept: float = 0.8
     max_tree_depth: int = 10
     dense_mass: bool | None = None
+    reparameterize: bool = True
 
     def __post_init__(self) -> None:
         fraction("target_accept", self.target_accept)
@@ -34,6 +36,7 @@ class HMC:
     target_accept: float = 0.8
     steps: int = 16
     dense_mass: bool | None = None
+    reparameterize: bool = True
 
     def __post_init__(self) -> None:
         fraction("target_accept", self.target_accept)

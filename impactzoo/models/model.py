@@ -126,7 +126,10 @@ class Model(Spec, ABC, Generic[Result]):
     def _checked_sampler(self, sampler: Sampler) -> Sampler:
         if isinstance(sampler, NUTS | HMC):
             return sampler
-        general: dict[str, Sampler] = {"nuts": NUTS(), "hmc": HMC()}
+        general: dict[str, Sampler] = {
+            "nuts": NUTS(reparameterize=False),
+            "hmc": HMC(reparameterize=False),
+        }
         name = choice("sampler", sampler, ("auto", *self._kernels, *general))
         return general.get(name, name)
 

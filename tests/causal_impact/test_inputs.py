@@ -36,7 +36,7 @@ def data():
         ({"regression": None}, r"controls=\[\]"),
         ({"regression": iz.SpikeSlab(forced=["z"])}, "'z', which is not a control"),
         ({"regression": iz.SpikeSlab(lags={"x": 30})}, "shorter lags"),
-        ({"components": [iz.SpikeSlab()]}, "not a component"),
+        ({"components": [iz.SpikeSlab()]}, "components cannot take"),
         ({"components": [iz.LocalLevel(), iz.LocalLinearTrend()]}, "more than one trend"),
         ({"components": [iz.Seasonal(7), iz.Seasonal(7)]}, "seasonal_7 more than once"),
     ],

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from impactzoo.data.arguments import choice, names, repeated
+from impactzoo.data.arguments import choice, instances, names, repeated
 from impactzoo.data.errors import DataError
 from impactzoo.data.timeline import as_moment
 from impactzoo.inference.priors import PriorLike, as_prior
@@ -132,13 +132,7 @@ def _period(name: str, value: Any) -> Any:
 
 
 def _components(name: str, value: Any) -> tuple[Component, ...]:
-    parts = tuple(value) if isinstance(value, list | tuple) else (value,)
-    for part in parts:
-        if not isinstance(part, Component):
-            raise DataError(
-                f"{name} has {part!r}, which is not a component. Give objects such as "
-                "LocalLevel() or Seasonal(7); a regression goes in regression=."
-            )
+    parts = instances(name, value, Component, "Seasonal(7)")  # type: ignore[type-abstract]
     if sum(isinstance(part, Trend) for part in parts) > 1:
         raise DataError(f"{name} has more than one trend, and each includes a level. Keep one.")
     if twice := repeated(part.name for part in parts):

@@ -1,0 +1,1 @@
+"""Marketing mix models: what each channel caused, and where the next dollar should go."""

@@ -1,0 +1,175 @@
+"""The posterior of `marketing_mix`, in coordinates where NUTS needs few steps.
+
+Two things make the plain program slow. The intercept trades against every amplitude, so here
+the normal linear coefficients are integrated out, and drawn exactly afterwards. And an amplitude
+trades against its curve's shape, so here the coordinate is what the data measures: how far the
+channel's term swings. That swing is a softplus of the coordinate, in units of its rough standard
+error, so its likelihood is normal on one side and has no wall on the other, as it has in logs.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from impactzoo.inference.distributions import distribution, is_positive
+from impactzoo.inference.kernel import Sites
+from impactzoo.inference.linear_gaussian import Regression
+from impactzoo.models.mmm import program
+from impactzoo.models.mmm.market import Market
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Collapsed:
+    """A market, with what can be computed once."""
+
+    market: Market
+    modelled: Any
+    """The scaled response or its log."""
+    columns: Any
+    """The normal blocks' columns (geo, column, date), and 0 where the response is missing."""
+    gram: Any
+    rotation: Any
+    """If their priors are constants: coefficients = mean + rotation · independent N(0, 1), whose
+    columns are orthogonal and stand in `columns`. Otherwise None."""
+    standard_error: Any
+    """(set,): roughly that of a channel's swing."""
+    typical_swing: Any
+
+    @classmethod
+    def of(cls, market: Market) -> "Collapsed":
+        modelled = np.log(market.response) if market.log_link else market.response
+        normal = [block for block in market.blocks if block.is_normal]
+        empty = np.zeros((len(modelled), 0, modelled.shape[1]))
+        columns = np.hstack([empty, *(b.columns for b in normal)]) * market.observed[:, None]
+        gram, rotation = columns @ columns.mT, None
+        if all(block.kind == "own" for block in normal):
+            sds = [np.full(b.columns.shape[1], (b.prior or {})["Normal"]["scale"]) for b in normal]
+            sd = np.hstack([[], *sds])[:, None]
+            rotation = sd * np.linalg.svd(sd * columns)[0]
+            columns = rotation.mT @ columns
+            gram = (columns**2).sum(-1)
+        noise, swing = np.transpose([_rough_fit(market, modelled, g) for g in range(len(modelled))])
+        error = market.pool(market.observed.sum(1) / noise**2) ** -0.5
+        swing = market.pool(swing) / market.pool(np.ones_like(swing))
+        return cls(market, modelled, columns, gram, rotation, error, swing)
+
+
+def can_collapse(market: Market) -> bool:
+    """Under the log link a prior on a return ties the amplitudes to the linear coefficients."""
+    return not (market.log_link and market.channels("roi"))
+
+
+def collapsed_mix(data: Collapsed) -> None:
+    tested = any(group.tests is not None for group in data.market.groups)
+    _collapse(data, with_coefficients=data.market.log_link and tested)
+
+
+def complete(key: Array, draw: Sites, data: Collapsed) -> Sites:
+    """A draw with the sites that the plain program has."""
+    rerun = numpyro.handlers.seed(numpyro.handlers.substitute(_collapse, data=draw), key)
+    return draw | rerun(data, with_coefficients=True)
+
+
+def guess(data: Collapsed) -> Sites:
+    count = sum(len(group.spend) for group in data.market.groups)
+    swing = data.typical_swing / count / data.standard_error
+    return {"swing": swing / 2, "noise_sd": jnp.asarray(0.5)}
+
+
+def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
+    market = data.market
+    noise_sd, media = program.noise(market), program.media_shapes(market)
+    amplitude, sites = _amplitudes(data, media.shape)
+    amplitude = program.with_returns(market, media.shape, amplitude, None)
+
+    # For a normal block, `coefficients` holds the prior mean until the deviation is drawn.
+    coefficients, prior_sds = [], [jnp.zeros((len(noise_sd), 0))]
+    for index, block in enumerate(market.blocks):
+        if block.is_normal:
+            mean, sd = program.normal_prior(market, index)
+            prior_sds.append(sd)
+        coefficients.append(mean if block.is_normal else program.block_coefficients(market, index))
+    mu = program.custom_effects(market) + (amplitude[..., None] * media.shape).sum(0)
+    mu += sum(map(program.linear_term, market.blocks, coefficients))
+
+    prior_sd = jnp.concatenate(prior_sds, axis=1)
+    regression = Regression(
+        columns=data.columns,
+        gram=data.gram,
+        rows=market.observed.sum(1),
+        response=(data.modelled - mu) * market.observed,
+        noise_sd=noise_sd,
+        prior_sd=prior_sd if data.rotation is None else jnp.ones_like(prior_sd),
+    )
+    numpyro.factor("response", regression.log_evidence())
+
+    if with_coefficients:
+        normals = numpyro.sample("normals", dist.Normal().expand(prior_sd.shape).to_event(2))
+        deviations = regression.coefficients(normals)
+        if data.rotation is not None:
+            deviations = (data.rotation * deviations[:, None]).sum(-1)
+        for index, block in enumerate(market.blocks):
+            if block.is_normal:
+                deviation, deviations = jnp.split(deviations, [block.columns.shape[1]], axis=1)
+                coefficients[index] += deviation
+                mu += program.linear_term(block, deviation)
+    program.observe_lift_tests(market, media, amplitude, mu)
+    return sites | {"amplitude": amplitude, "coefficients": jnp.concatenate(coefficients, axis=1)}
+
+
+def _amplitudes(data: Collapsed, shape: Array) -> tuple[Array, Sites]:
+    """`stated_amplitudes` by way of the swings, and the share that they imply."""
+    market = data.market
+    spans = [span for source in ("prior", "share") if (span := market.channels(source))]
+    sharing = market.channels("share")
+    if not spans or (sharing and not is_positive(market.priors["media_share"])):
+        return program.stated_amplitudes(market, shape), {}
+
+    free = slice(spans[0].start, spans[-1].stop)
+    size = (free.stop - free.start, market.sets)
+    swing = numpyro.sample("swing", dist.ImproperUniform(dist.constraints.real, (), size))
+    unit = data.standard_error / _swing(market, shape[free])
+    amplitude = jnp.ones((len(shape), market.sets)).at[free].set(unit * jax.nn.softplus(swing))
+    log_density = (jnp.log(unit) + jax.nn.log_sigmoid(swing)).sum()
+
+    sites = {}
+    for _, group, channels in market.spans("prior"):
+        log_density += distribution(group.amplitude or {}).log_prob(amplitude[channels]).sum()
+    if sharing:
+        # The C shares have the density p(S) (C − 1)! / S^(C − 1), where S is their sum.
+        per_amplitude = program.shares(market, shape[sharing])
+        total = sites["media_share"] = (amplitude[sharing] * per_amplitude).sum(0)
+        count = len(per_amplitude)
+        evenly = math.lgamma(count) - (count - 1) * jnp.log(total)
+        log_density += (distribution(market.priors["media_share"]).log_prob(total) + evenly).sum()
+        log_density += jnp.log(per_amplitude).sum()
+    numpyro.factor("amplitude_prior", log_density)
+    return amplitude, sites
+
+
+def _swing(market: Market, shape: Array) -> Array:
+    """A term's standard deviation over the dates, (channel, set), kept off 0 for steady spend."""
+    rows, seen = market.observed.sum(1), shape * market.observed
+    squares = (seen**2).sum(-1) - 0.99 * seen.sum(-1) ** 2 / rows
+    return jnp.sqrt(market.pool(squares) / market.pool(rows) + 1e-12)
+
+
+def _rough_fit(market: Market, modelled: np.ndarray, geo: int) -> tuple[float, float]:
+    """The sd of a least-squares fit's residuals, and that of the response itself."""
+    seen = market.observed[geo]
+    media = [group.lagged[:, geo, :2].reshape(-1, len(seen)) for group in market.groups]
+    design = np.vstack([*(block.columns[geo] for block in market.blocks), *media])[:, seen].T
+    response = modelled[geo, seen]
+    solution, _, rank, _ = np.linalg.lstsq(design, response)
+    if rank > len(response) - 3:
+        return response.std(), response.std()
+    noise = np.linalg.norm(response - design @ solution) / math.sqrt(len(response) - rank)
+    return max(noise, response.std() / 100), response.std()

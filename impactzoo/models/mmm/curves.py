@@ -1,0 +1,67 @@
+"""What adstock kernels and saturation curves share: parameters that have priors."""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+from impactzoo.data.specs import Spec
+from impactzoo.inference.priors import NamedPrior, Prior, as_prior
+
+Array = Any
+"""A NumPy or a JAX array. The formulas take either, so one copy serves sampling and answers."""
+
+
+class Parameter(NamedTuple):
+    prior: Prior
+    """PyMC-Marketing's."""
+    default: Prior | None = None
+    """Ours, where that one puts much mass on degenerate curves."""
+    upper: float = math.inf
+    spend_power: int = 0
+    """The power of the unit of spend that the parameter carries."""
+    may_be_zero: bool = False
+
+
+class Curve(Spec):
+    """A family of functions. Each parameter is a field: a prior, a number, or None."""
+
+    parameters: ClassVar[dict[str, Parameter]] = {}
+
+    def __post_init__(self) -> None:
+        for name, parameter in self.parameters.items():
+            if (value := getattr(self, name)) is not None:
+                zero = parameter.may_be_zero and getattr(value, "value", value) == 0
+                self._set(**{name: as_prior(name, value, 0, parameter.upper, closed=zero)})
+
+    def filled(self, preset: str, skip: str | None = None) -> Self:
+        """A copy with the preset's prior for each parameter that is None, other than `skip`."""
+        priors = {
+            name: (preset == "default" and parameter.default) or parameter.prior
+            for name, parameter in self.parameters.items()
+            if name != skip and getattr(self, name) is None
+        }
+        return replace(self, **priors)  # type: ignore[type-var]
+
+
+def beta(first: float, second: float) -> Prior:
+    return NamedPrior("Beta", {"concentration0": float(second), "concentration1": float(first)})
+
+
+def gamma(shape: float, rate: float) -> Prior:
+    return NamedPrior("Gamma", {"concentration": float(shape), "rate": float(rate)})
+
+
+def half_normal(scale: float) -> Prior:
+    return NamedPrior("HalfNormal", {"scale": float(scale)})
+
+
+def log_normal(median: float, scale: float) -> Prior:
+    return NamedPrior("LogNormal", {"loc": math.log(median), "scale": float(scale)})
+
+
+def normal(scale: float) -> Prior:
+    return NamedPrior("Normal", {"loc": 0.0, "scale": float(scale)})
+
+
+def laplace(scale: float) -> Prior:
+    return NamedPrior("Laplace", {"loc": 0.0, "scale": float(scale)})

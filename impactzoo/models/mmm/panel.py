@@ -1,0 +1,185 @@
+"""From a table to checked arrays by geo and date."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from impactzoo.data.columns import column, numbers
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import listed, shown
+from impactzoo.data.timeline import Timeline, read_timeline
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM
+
+FEWEST_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Every geo on the same consecutive dates. Without geos, the geo axis has length 1."""
+
+    dates: pd.Index
+    geos: tuple[str, ...] | None
+    response: np.ndarray
+    """(geo, date), NaN where it is missing."""
+    spend: np.ndarray
+    """(channel, geo, date)."""
+    exposure: np.ndarray
+    """What drives the response: a channel's exposure column, or else its spend."""
+    columns: dict[str, np.ndarray]
+    """The controls and the inputs of custom effects, each (geo, date)."""
+
+    @property
+    def exposure_per_spend(self) -> np.ndarray:
+        """(channel, geo). A geo that spent nothing on a channel gets the rate of all geos."""
+        exposure, spend = self.exposure.sum(-1), self.spend.sum(-1)
+        overall = exposure.sum(1, keepdims=True) / spend.sum(1, keepdims=True)
+        return np.where(spend > 0, exposure / np.where(spend > 0, spend, 1), overall)
+
+    def groups(self, model: MMM) -> dict[str, xr.Dataset]:
+        """The panel as the data groups of a fit."""
+        inputs = np.reshape(list(self.columns.values()), (-1, *self.response.shape))
+        everything = xr.Dataset(
+            {
+                "response": (("geo", "date"), self.response),
+                "spend": (("channel", "geo", "date"), self.spend),
+                "exposure": (("channel", "geo", "date"), self.exposure),
+                "inputs": (("column", "geo", "date"), inputs),
+            },
+            {
+                "date": self.dates.rename("date"),
+                "channel": np.array(model.channels, str),
+                "column": np.array(list(self.columns), str),
+            },
+        )
+        everything = self.with_geos(everything).transpose("date", ...)
+        return {
+            "observed_data": everything[["response"]],
+            "constant_data": everything.drop_vars("response"),
+        }
+
+    def with_geos(self, dataset: xr.Dataset) -> xr.Dataset:
+        """The dataset with its geo dimension labelled, or without it if there are no geos."""
+        if self.geos is None:
+            return dataset.squeeze("geo")
+        return dataset.assign_coords(geo=np.array(self.geos, str))
+
+    @classmethod
+    def from_groups(cls, idata: xr.DataTree) -> Panel:
+        data = idata["constant_data"].to_dataset().merge(idata["observed_data"].to_dataset())
+        geos = tuple(map(str, data["geo"].values)) if "geo" in data.sizes else None
+        data = (data if geos else data.expand_dims("geo")).transpose(..., "geo", "date")
+        response, spend, exposure, inputs = (
+            np.ascontiguousarray(data[name]) for name in ("response", "spend", "exposure", "inputs")
+        )
+        columns = dict(zip(map(str, data["column"].values), inputs, strict=True))
+        return cls(data.get_index("date"), geos, response, spend, exposure, columns)
+
+
+def read_panel(model: MMM, table: pd.DataFrame) -> Panel:
+    """The model's columns, with the geos in the order of their names."""
+    geos, timeline, rows = _arrange(model, table)
+
+    def media(name: str) -> np.ndarray:
+        values = numbers(table, name)
+        if (values < 0).any():
+            first = int(np.argmax(values < 0))
+            raise DataError(
+                f"Column {shown(name)} has {values[first]:g} in row {shown(table.index[first])}. "
+                "Media cannot be negative: move a refund to the date of the spend it refunds."
+            )
+        return values[rows]
+
+    response = numbers(table, model.response, allow_missing=True)
+    if model.link == "log" and (response <= 0).any():
+        first = int(np.argmax(response <= 0))
+        raise DataError(
+            f"Column {shown(model.response)} has {response[first]:g} in row "
+            f"{shown(table.index[first])}, but the log link needs a positive response. Use the "
+            "identity link, or mark the value as missing."
+        )
+    inputs = [*model.controls, *(name for e in model._custom_effects for name in e.columns)]
+    return Panel(
+        dates=timeline.times,
+        geos=geos,
+        response=response[rows],
+        spend=np.stack([media(name) for name in model.channels]),
+        exposure=np.stack([media(model.exposures.get(name, name)) for name in model.channels]),
+        columns={name: numbers(table, name)[rows] for name in inputs},
+    )
+
+
+def _arrange(
+    model: MMM, table: pd.DataFrame
+) -> tuple[tuple[str, ...] | None, Timeline, np.ndarray]:
+    """The geos, their dates, and the table's row for each (geo, date)."""
+    members: dict[str, np.ndarray] = {"": np.arange(len(table))}
+    if model.geo is not None:
+        labels = column(table, model.geo)
+        if labels.isna().any():
+            raise DataError(
+                f"Column {shown(model.geo)} is missing in row {shown(labels.isna().idxmax())}. "
+                "Name the geo of every row."
+            )
+        members = dict(sorted(table.groupby(labels.astype(str).to_numpy()).indices.items()))
+    timelines = {geo: read_timeline(table.iloc[rows], model.time) for geo, rows in members.items()}
+    longest = max(timelines.values(), key=lambda timeline: len(timeline.times))
+    remedy = (
+        "Carry-over needs the spend of every date: add the row, with its spend (0 if there was "
+        "none) and an empty response if that is unknown."
+    )
+    if (holes := np.flatnonzero(np.diff(longest.steps) > 1)).size:
+        raise DataError(f"There is no row for the date after {longest.label(holes[0])}. {remedy}")
+    for geo, timeline in timelines.items():
+        if (absent := np.flatnonzero(~longest.times.isin(timeline.times))).size:
+            raise DataError(f"Geo {shown(geo)} has no row for {longest.label(absent[0])}. {remedy}")
+    rows = np.stack([members[geo][timeline.order] for geo, timeline in timelines.items()])
+    return None if model.geo is None else tuple(members), longest, rows
+
+
+def check_fittable(model: MMM, panel: Panel) -> None:
+    """What fitting needs beyond what predicting does."""
+    if model.yearly_seasonality and not isinstance(panel.dates, pd.DatetimeIndex):
+        raise DataError(
+            "Yearly seasonality needs dates, but the times are numbers. Name a column of dates "
+            "with time= (--time), or set yearly_seasonality=0 (--seasonality 0)."
+        )
+    for index, values in enumerate(panel.response):
+        where = f" in geo {shown(panel.geos[index])}" if panel.geos else ""
+        values = values[~np.isnan(values)]
+        if len(values) < FEWEST_ROWS or not np.ptp(values):
+            fault = f"has {len(values)} value(s)" if len(values) < FEWEST_ROWS else "is constant"
+            raise DataError(
+                f"Column {shown(model.response)} {fault}{where}, which is too little to learn "
+                "from. Supply more data."
+            )
+    for name, spend, exposure in zip(model.channels, panel.spend, panel.exposure, strict=True):
+        idle = ~(spend.any(1) & exposure.any(1))
+        if idle.all():
+            raise DataError(
+                f"Channel {shown(name)} has no spend or no exposure, so its effect cannot be "
+                "learnt. Remove it from the channels."
+            )
+        if (
+            idle.any()
+            and model.pooling == "none"
+            and model._channel(name).amplitude_from != "prior"
+        ):
+            geos = [geo for geo, empty in zip(panel.geos or (), idle, strict=True) if empty]
+            raise DataError(
+                f"Channel {shown(name)} has no spend in {listed(geos)}, where a prior on its share "
+                'or return means nothing. Use pooling="partial".'
+            )
+    for test in model.lift_tests:
+        if test.geo not in (panel.geos or (None,)):
+            remedy = f"Choose one of {listed(panel.geos)}." if panel.geos else "Leave it out."
+            raise DataError(f"A lift test of {shown(test.channel)} has geo={test.geo!r}. {remedy}")
+    for effect in model._custom_effects:
+        if effect.function is None:
+            raise DataError(f"The effect {shown(effect.name)} has no function. Pass it again.")

@@ -1,0 +1,68 @@
+"""The model bound to its data: scaled arrays go out, and labelled draws come back."""
+
+import numpy as np
+import xarray as xr
+
+from impactzoo.data.messages import listed
+from impactzoo.inference.chains import Draws, Target
+from impactzoo.inference.hamiltonian import Hamiltonian
+from impactzoo.inference.samplers import NUTS, Sampler
+from impactzoo.inference.simulation import simulate
+from impactzoo.models.mmm import collapsed
+from impactzoo.models.mmm.assembly import assemble
+from impactzoo.models.mmm.labels import SAMPLE, label_parameters
+from impactzoo.models.mmm.panel import Panel
+from impactzoo.models.mmm.program import marketing_mix
+from impactzoo.models.mmm.spec import MMM
+
+
+class MixProblem:
+    def __init__(self, model: MMM, panel: Panel) -> None:
+        self.model, self.panel = model, panel
+        self.assembly = assemble(model, panel)
+        self.market = self.assembly.market
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        flat = [
+            term.component
+            for block in self.assembly.terms
+            for term in block
+            if term.dimension in ("control", "event") and not np.ptp(term.columns, axis=1).any()
+        ]
+        if not flat:
+            return ()
+        return (
+            f"The data says nothing about {listed(flat)}, which never varies over the dates. "
+            "Ignore its contribution and any prediction that changes it, or remove it.",
+        )
+
+    def target(self, sampler: Sampler) -> Target:
+        if isinstance(sampler, str):
+            # A precise lift test pins a curve to a thin, bent ridge, which takes smaller steps.
+            sampler = NUTS(target_accept=0.97 if self.model.lift_tests else 0.9)
+        if not (sampler.reparameterize and collapsed.can_collapse(self.market)):
+            return Target(Hamiltonian(marketing_mix, sampler), self.market)
+        kernel = Hamiltonian(collapsed.collapsed_mix, sampler, collapsed.guess)
+        return Target(kernel, collapsed.Collapsed.of(self.market), collapsed.complete)
+
+    def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
+        posterior = label_parameters(self.model, self.panel, self.assembly, draws)
+        return {"posterior": posterior, **self._data_groups()}
+
+    def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
+        sites, dates = simulate(marketing_mix, self.market, draws, seed), self.panel.dates
+        response = sites["response"][..., : len(dates)].mT * self.market.scale
+        predictive = xr.Dataset(
+            {"response": ((*SAMPLE, "date", "geo"), response)}, {"date": dates.rename("date")}
+        )
+        return {
+            "prior": label_parameters(self.model, self.panel, self.assembly, sites),
+            "prior_predictive": self.panel.with_geos(predictive),
+            **self._data_groups(),
+        }
+
+    def _data_groups(self) -> dict[str, xr.Dataset]:
+        groups = self.panel.groups(self.model)
+        scale = self.panel.with_geos(xr.Dataset({"target_scale": ("geo", self.market.scale)}))
+        return groups | {"constant_data": groups["constant_data"].merge(scale)}

@@ -1,0 +1,176 @@
+"""The marketing mix model as a NumPyro program. It defines the posterior.
+
+    μ = baseline + Σ_c amplitude_c · saturation_c(adstock_c(exposure_c))
+    y / scale ~ Normal(μ, noise_sd),   or LogNormal(μ, noise_sd) under the log link
+
+The baseline holds the intercept, the controls, the seasonality and the effects. Arrays are by
+(channel, geo, date).
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from impactzoo.inference.distributions import parameter
+from impactzoo.inference.kernel import Sites
+from impactzoo.models.mmm.market import Block, Market
+from impactzoo.models.mmm.returns import amplitudes_for_increments
+from impactzoo.models.mmm.terms import DRIFT_FREQUENCIES
+
+
+def marketing_mix(market: Market) -> None:
+    noise_sd = noise(market)
+    coefficients = [block_coefficients(market, index) for index in range(len(market.blocks))]
+    baseline = custom_effects(market) + sum(map(linear_term, market.blocks, coefficients))
+    media = media_shapes(market)
+    amplitude = with_returns(market, media.shape, stated_amplitudes(market, media.shape), baseline)
+    numpyro.deterministic("coefficients", jnp.concatenate(coefficients, axis=1))
+    numpyro.deterministic("amplitude", amplitude)
+
+    mu = baseline + (amplitude[..., None] * media.shape).sum(0)
+    family = dist.LogNormal if market.log_link else dist.Normal
+    likelihood = family(mu, noise_sd[:, None]).mask(market.observed)
+    numpyro.sample("response", likelihood, obs=market.response)
+    observe_lift_tests(market, media, amplitude, mu)
+
+
+def noise(market: Market) -> Array:
+    shape = market.noise_unit.shape
+    return market.noise_unit * parameter("noise_sd", market.priors["noise_sd"], shape)
+
+
+def linear_term(block: Block, coefficients: Array) -> Array:
+    return (block.columns * coefficients[..., None]).sum(1)
+
+
+def block_coefficients(market: Market, index: int) -> Array:
+    """(geo, column)."""
+    block, name = market.blocks[index], f"coefficients_{index}"
+    if block.is_normal:
+        return numpyro.sample(name, dist.Normal(*normal_prior(market, index)).to_event(2))
+    return parameter(name, block.prior or {}, block.columns.shape[:2])
+
+
+def normal_prior(market: Market, index: int) -> list[Array]:
+    """The mean and sd, (geo, column), of a block whose coefficients are normal."""
+    block, priors = market.blocks[index], market.priors
+    prior, shape = block.prior or {}, block.columns.shape[:2]
+    if block.kind == "pooled":
+        mean = parameter(f"coefficients_{index}_mean", prior, shape[1:])
+        sd = parameter(f"coefficients_{index}_spread", priors["coefficient_spread"], shape[1:])
+    elif block.kind == "drift":
+        # The root of the spectral density of a squared-exponential covariance.
+        height, length = (parameter(name, priors[name]) for name in ("drift_sd", "drift_length"))
+        decay = jnp.exp(-jnp.minimum((length * DRIFT_FREQUENCIES) ** 2 / 4, 15))
+        mean, sd = jnp.zeros(()), height * (2 * jnp.pi * length**2) ** 0.25 * decay
+    else:
+        mean, sd = prior["Normal"]["loc"], prior["Normal"]["scale"]
+    return [jnp.broadcast_to(mean, shape), jnp.broadcast_to(sd, shape)]
+
+
+def custom_effects(market: Market) -> Array:
+    total = jnp.zeros(market.response.shape)
+    for index, (function, inputs) in enumerate(zip(market.functions, market.inputs, strict=True)):
+        with numpyro.handlers.scope(prefix=f"effect_{index}", divider="_"):
+            term = function(*inputs)
+        total += numpyro.deterministic(f"effect_{index}", jnp.broadcast_to(term, total.shape))
+    return total
+
+
+class Media(NamedTuple):
+    shape: Array
+    """Each channel's term at an amplitude of 1."""
+    geo_factor: Array
+    """(channel, geo): the part of `shape` by which pooled geos differ."""
+    curves: list[tuple[Sites, Sites]]
+    """The parameters of each group's adstock and saturation, by (channel, set)."""
+
+
+def media_shapes(market: Market) -> Media:
+    shapes, curves = [], []
+    for index, group, _ in market.spans():
+        size = (len(group.spend), market.sets)
+        adstock, saturation = (
+            {
+                name: parameter(f"{kind}_{name}_{index}", prior, size)
+                for name, prior in priors.items()
+            }
+            for kind, priors in [("adstock", group.adstock), ("saturation", group.saturation)]
+        )
+        saturation.setdefault(group.medium.saturation.amplitude, jnp.ones(size))
+        shapes.append(group.medium.response(jnp.asarray(group.lagged), adstock, saturation))
+        curves.append((adstock, saturation))
+    shape = jnp.concatenate(shapes)
+    geo_factor = jnp.ones(shape.shape[:2])
+    if market.pooled:
+        spread = parameter("amplitude_spread", market.priors["amplitude_spread"], (len(shape),))
+        offset = numpyro.sample("geo_offset", dist.Normal().expand(geo_factor.shape).to_event(2))
+        geo_factor = jnp.exp(spread[:, None] * offset)
+    return Media(geo_factor[..., None] * shape, geo_factor, curves)
+
+
+def stated_amplitudes(market: Market, shape: Array) -> Array:
+    """(channel, set), from priors on amplitudes and shares. The other channels get 1."""
+    amplitude = jnp.ones((len(shape), market.sets))
+    for index, group, channels in market.spans("prior"):
+        own = parameter(f"amplitude_{index}", group.amplitude or {}, amplitude[channels].shape)
+        amplitude = amplitude.at[channels].set(own)
+    if sharing := market.channels("share"):
+        share = parameter("media_share", market.priors["media_share"], (market.sets,))
+        if (count := len(shape[sharing])) > 1:
+            evenly = dist.Dirichlet(jnp.ones((market.sets, count)))
+            share = share * numpyro.sample("media_split", evenly.to_event(1)).T
+        amplitude = amplitude.at[sharing].set(share / shares(market, shape[sharing]))
+    return amplitude
+
+
+def shares(market: Market, terms: Array) -> Array:
+    """Each term's share of the response, (channel, set)."""
+    return market.pool(market.share_weight * terms.sum(-1))
+
+
+def with_returns(market: Market, shape: Array, amplitude: Array, baseline: Array | None) -> Array:
+    """The amplitudes, with those set that give each sampled return on spend.
+
+    Only the log link needs the baseline.
+    """
+    if not (channels := market.channels("roi")):
+        return amplitude
+    increments = []
+    for index, group, _ in market.spans("roi"):
+        spend = market.pool(group.spend)
+        increments.append(parameter(f"roi_{index}", group.amplitude or {}, spend.shape) * spend)
+    increment = jnp.concatenate(increments)
+    if not market.log_link:
+        solved = increment / market.pool(market.scale * shape[channels].sum(-1))
+    else:
+        rest = jnp.asarray(baseline) + (amplitude[..., None] * shape)[: channels.start].sum(0)
+        without = market.scale[:, None] * jnp.exp(rest)
+        solved = amplitudes_for_increments(increment, shape[channels], without, market.pool)
+    return amplitude.at[channels].set(solved)
+
+
+def observe_lift_tests(market: Market, media: Media, amplitude: Array, mu: Array | None) -> None:
+    """Each measured lift is normal about the model's own. Only the log link needs μ."""
+    for index, group, channels in market.spans():
+        if (tests := group.tests) is None:
+            continue
+        own = (tests.channel, jnp.zeros_like(tests.geo) if market.pooled else tests.geo)
+        adstock, saturation = (
+            {name: values[own][:, None] for name, values in curve.items()}
+            for curve in media.curves[index]
+        )
+        height = (amplitude * media.geo_factor)[channels][tests.channel, tests.geo]
+        paths = group.medium.response(jnp.asarray(tests.lagged), adstock, saturation)
+        paths *= height[:, None, None]
+        if market.log_link:
+            term = (amplitude[..., None] * media.shape)[channels][tests.channel, tests.geo]
+            without = jnp.exp(jnp.asarray(mu)[tests.geo] - term)
+            paths = jnp.exp(paths) * (tests.dates * without[:, None]).sum(-1)[:, None]
+        else:
+            paths *= tests.dates.sum(-1)[:, None]
+        lift = (paths[:, 1] - paths[:, 0]).sum(-1)
+        numpyro.sample(f"lift_{index}", dist.Normal(lift, tests.sd).to_event(1), obs=tests.lift)
