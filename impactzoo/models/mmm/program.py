@@ -17,7 +17,7 @@ from jax import Array
 from impactzoo.inference.distributions import parameter
 from impactzoo.inference.kernel import Sites
 from impactzoo.models.mmm.market import Block, Market
-from impactzoo.models.mmm.returns import amplitudes_for_increments
+from impactzoo.models.mmm.roi_amplitudes import amplitudes_for_increments
 from impactzoo.models.mmm.terms import DRIFT_FREQUENCIES
 
 
