@@ -22,7 +22,7 @@ def label_parameters(model: MMM, panel: Panel, assembly: Assembly, sites: Draws)
     market = assembly.market
     scale = np.ones_like(market.scale) if market.log_link else market.scale
     variables = dict(_curves(model, assembly, sites, scale))
-    variables |= _coefficients(assembly, sites, scale)
+    variables |= _coefficients(model, assembly, sites, scale)
     noise_sd = _site(sites, "noise_sd", market.priors["noise_sd"], scale.shape)
     variables["noise_sd"] = _labelled(noise_sd * market.noise_unit * np.abs(scale), geo=None)
     variables |= _hyperparameters(model, assembly, sites)
@@ -65,11 +65,11 @@ def _curves(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> 
     for variable, found in by_channel.items():
         names = [name for name in model.channels if name in found]
         dimension = "channel" if len(names) == len(model.channels) else f"{variable}_channel"
-        stacked = np.stack([found[name] for name in names], axis=2)
+        stacked = np.stack(np.broadcast_arrays(*(found[name] for name in names)), axis=2)
         yield variable, _by_set(stacked, market.pooled, **{dimension: names})
 
 
-def _coefficients(assembly: Assembly, sites: Draws, scale: np.ndarray) -> Variables:
+def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> Variables:
     """The intercept gives back what centring the controls put into it."""
     by_label: dict[tuple[str, str | None], dict[str, np.ndarray]] = defaultdict(dict)
     start, offset = 0, 0.0
@@ -85,15 +85,16 @@ def _coefficients(assembly: Assembly, sites: Draws, scale: np.ndarray) -> Variab
         if dimension is None:
             yield variable, _labelled(found[variable] - offset, geo=None)
         else:
-            stacked = np.stack(list(found.values()), axis=2)
-            yield variable, _labelled(stacked, **{dimension: list(found)}, geo=None)
+            labels = list(model.controls if dimension == "control" else found)
+            stacked = np.stack([found[label] for label in labels], axis=2)
+            yield variable, _labelled(stacked, **{dimension: labels}, geo=None)
 
 
 def _hyperparameters(model: MMM, assembly: Assembly, sites: Draws) -> Variables:
     """These stay in the units of their priors."""
     if "media_share" in sites:
         yield "media_share", _by_set(sites["media_share"], assembly.market.pooled)
-    for name in sites.keys() & {"drift_sd", "drift_length"}:
+    for name in sorted(sites.keys() & {"drift_sd", "drift_length"}):
         yield name, _labelled(sites[name])
     if "amplitude_spread" in sites:
         names = [name for group in assembly.channels for name in group]

@@ -1,0 +1,156 @@
+"""The marketing mix formulas in plain NumPy, and the program's own values at random points."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpyro import handlers
+from scipy import special, stats
+
+from impactzoo.inference.compilation import COMPILER_OPTIONS
+from impactzoo.inference.coordinates import Point, evaluate, locate
+from impactzoo.models.mmm.program import marketing_mix
+
+
+def _weibull_pdf(lag, lam, k):
+    density = stats.weibull_min.pdf(lag + 1, k, scale=lam)
+    return (density - density.min()) / np.ptp(density)
+
+
+KERNELS = {
+    "GeometricAdstock": lambda lag, alpha: alpha**lag,
+    "DelayedAdstock": lambda lag, alpha, theta: alpha ** ((lag - theta) ** 2),
+    "BinomialAdstock": lambda lag, alpha: (1 - lag / (len(lag) + 1)) ** (1 / alpha - 1),
+    "WeibullPDFAdstock": _weibull_pdf,
+    "WeibullCDFAdstock": lambda lag, lam, k: np.cumprod(np.exp(-((lag / lam) ** k))),
+    "NoAdstock": lambda lag: 1.0 * (lag == 0),
+}
+
+CURVES = {
+    "LogisticSaturation": lambda u, lam, beta: beta * (2 * special.expit(lam * u) - 1),
+    "InverseScaledLogisticSaturation": lambda u, lam, beta: (
+        beta * np.tanh(u * np.log(3) / (2 * lam))
+    ),
+    "TanhSaturation": lambda u, b, c: b * np.tanh(u / (b * c)),
+    "BaselinedTanhSaturation": lambda u, x0, gain, r, beta: (
+        beta * gain * x0 / r * np.tanh(u * np.arctanh(r) / x0)
+    ),
+    "MichaelisMentenSaturation": lambda u, alpha, lam: alpha * u / (lam + u),
+    "HillSaturation": lambda u, slope, kappa, beta: beta * u**slope / (u**slope + kappa**slope),
+    "HillSigmoidSaturation": lambda u, sigma, beta, lam: (
+        sigma * (special.expit(beta * (u - lam)) - special.expit(-beta * lam))
+    ),
+    "RootSaturation": lambda u, alpha, beta: beta * u**alpha,
+    "LogSaturation": lambda u, scale, beta: beta * np.log(1 + u / scale),
+    "NoSaturation": lambda u, beta: beta * u,
+}
+
+
+def market_table(channels, geos=(), weeks=21):
+    """Noise in unlike units, with gaps in spend and in the response. Geos differ in size."""
+    rng, frames = np.random.default_rng(0), []
+    for size, geo in enumerate(geos or [None], 1):
+        spend = rng.gamma(2, 20 * size, (weeks, len(channels)))
+        frame = pd.DataFrame(spend * (rng.random(spend.shape) < 0.8), columns=channels).assign(
+            week=pd.date_range("2024-01-01", periods=weeks, freq="7D"),
+            geo=geo,
+            y=rng.gamma(30, 30 * size, weeks),
+            price=rng.normal(3, 0.5, weeks),
+            rain=rng.normal(-1, 0.2 * size, weeks),
+            views=rng.gamma(5, 1e4, weeks),
+        )
+        frames.append(frame.assign(y=frame["y"].mask(frame.index == size)))
+    return pd.concat(frames, ignore_index=True)
+
+
+def channel_term(model, draw, channel, exposure):
+    """A channel's term on a path of raw exposure, for one labelled draw of one geo."""
+
+    def formula(kind, formulas):
+        curves = getattr(model, kind)
+        curve = curves[channel] if isinstance(curves, Mapping) else curves
+        variables = {name: draw[f"{kind}_{name}"] for name in curve.parameters}
+        values = {name: float(x.sel({x.dims[0]: channel})) for name, x in variables.items()}
+        return curve, lambda x: formulas[type(curve).__name__](x, **values)
+
+    (adstock, kernel), (_, saturate) = formula("adstock", KERNELS), formula("saturation", CURVES)
+    weights = kernel(np.arange(adstock.lags))
+    weights = weights / weights.sum() if adstock.normalize else weights
+
+    def carry_over(path):
+        return np.convolve(path, weights)[: len(path)]
+
+    return saturate(carry_over(exposure)) if model.adstock_first else carry_over(saturate(exposure))
+
+
+def terms(model, draw, rows):
+    """The channels, controls, seasonality and intercept on one geo's rows, for one draw."""
+    found = {
+        name: channel_term(model, draw, name, rows[model.exposures.get(name, name)].to_numpy())
+        for name in model.channels
+    }
+    for name in model.controls:
+        found[name] = float(draw["control_coefficient"].sel(control=name)) * rows[name].to_numpy()
+    angle = 2 * np.pi * rows["week"].dt.day_of_year.to_numpy() / 365.25
+    for order in range(1, model.yearly_seasonality + 1):
+        for wave in (np.sin, np.cos):
+            label = f"{wave.__name__}_{order}"
+            found[label] = float(draw["fourier_coefficient"].sel(fourier=label)) * wave(
+                order * angle
+            )
+    return found | {"intercept": np.full(len(rows), float(draw["intercept"]))}
+
+
+def compiled(function):
+    return jax.jit(function, compiler_options=COMPILER_OPTIONS)
+
+
+def at(program, data, position):
+    """A program's log density and sites at an unconstrained position."""
+    return evaluate(program, data, Point(position, np.zeros(0, bool)))
+
+
+def dimension(program, data):
+    return jax.eval_shape(lambda data: locate(program, data, {}), data).position.size
+
+
+def random_positions(size, count=3):
+    return np.random.default_rng(1).uniform(-1, 1, (count, size))
+
+
+class Run(NamedTuple):
+    """The plain program at one random point."""
+
+    sites: dict
+    normals: dict
+    """The (loc, scale, observed value) of the response and of each group's lift tests."""
+    draw: xr.Dataset
+    """The labelled parameters, with the `target_scale`."""
+
+    def of_geo(self, geo):
+        return self.draw.sel(geo=geo) if geo else self.draw
+
+
+def runs(problem):
+    @compiled
+    def run(market, position):
+        _, sites = at(marketing_mix, market, position)
+        trace = handlers.trace(handlers.substitute(marketing_mix, data=sites)).get_trace(market)
+        return sites, {
+            name: (site["fn"].base_dist.loc, site["fn"].base_dist.scale, site["value"])
+            for name, site in trace.items()
+            if site.get("is_observed")
+        }
+
+    found = []
+    with jax.enable_x64(True):
+        for position in random_positions(dimension(marketing_mix, problem.market)):
+            sites, normals = jax.device_get(run(problem.market, position))
+            groups = problem.posterior_groups({name: x[None, None] for name, x in sites.items()})
+            draw = groups["posterior"].isel(chain=0, draw=0)
+            scale = groups["constant_data"]["target_scale"]
+            found.append(Run(sites, normals, draw.assign(target_scale=scale)))
+    return found
