@@ -11,6 +11,7 @@ import pytest
 
 import impactzoo as iz
 from impactzoo.models.mmm.program import marketing_mix, media_shapes
+from impactzoo.models.mmm.terms import row_of
 from tests.support import marketing_mix as mix
 
 OPTIONS = {"response": "y", "time": "week"}
@@ -104,3 +105,32 @@ def test_steep_curves_are_smooth_enough_at_zero_spend(float64):
     assert np.isfinite([value, *gradient]).all()
     assert (shape[..., :2] == 0).all()
     assert (shape[..., 2:4] > 0).all()
+
+
+def dates(start, freq, **options):
+    return pd.date_range(start, periods=6, freq=freq, **options)
+
+
+@pytest.mark.parametrize(
+    ("times", "rows"),
+    [
+        (dates("2024-01-01", "7D"), {"2023-12-31": -1, "2024-01-14": 1, "2024-02-12": 6}),
+        (dates("2024-03-04", "W-MON", tz="Europe/Paris"), {"2024-04-01": 4, "2024-04-15": 6}),
+        (dates("2024-10-07", "W-MON", tz="Europe/Paris"), {"2024-11-17": 5, "2024-11-18": 6}),
+        (dates("2022-09-01", "MS"), {"2022-10-31": 1, "2023-02-28": 5, "2023-03": 6, "2026": 40}),
+        (dates("2023-03-01", "MS"), {"2023-02-01": -1, "2023-01-31": -2}),
+        (
+            dates("2023-01-31", "ME"),
+            {"2022-12-31": -1, "2023-01": 0, "2023-03-31": 2, "2023-07": 6},
+        ),
+        (dates("2023-03-31", "QE"), {"2023-01-01": 0, "2023-05-15": 1, "2024-07-01": 6}),
+        (dates("2024-01-01", "B"), {"2024-01-06": 4, "2024-01-09": 6, "2024-01-15": 10}),
+        (pd.Index(np.arange(6) * 0.1), {0.3: 3, 0.6: 6, -0.1: -1}),
+        (pd.Index(range(10, 22, 2)), {9: -1, 13: 1, 22: 6}),
+    ],
+)
+def test_a_date_falls_in_the_row_whose_period_holds_it(times, rows):
+    assert {moment: row_of("The event", moment, times, times) for moment in rows} == rows
+    # A prediction for one later row counts from that row.
+    later = {moment: 4 + row_of("The event", moment, times[4:5], times) for moment in rows}
+    assert later == rows

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from impactzoo.data.dates import Dates
 from impactzoo.data.errors import DataError
+from impactzoo.data.grids import find_grid
 from impactzoo.data.messages import shown
 from impactzoo.data.moments import Moment, as_number, as_stretch
 from impactzoo.inference.priors import Prior
@@ -53,7 +55,7 @@ def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
         prior = prior.get(name, priors.coefficient) if isinstance(prior, Mapping) else prior
         add(name, "control", {name: panel.columns[name]}, prior)
     if model.yearly_seasonality:
-        angle = 2 * np.pi * panel.dates.dayofyear.to_numpy() / 365.25
+        angle = 2 * np.pi * panel.dates.day_of_year.to_numpy() / 365.25
         waves = {
             f"{wave.__name__}_{order}": wave(order * angle)
             for wave in (np.sin, np.cos)
@@ -82,9 +84,13 @@ def elapsed(dates: pd.Index, fitted: pd.Index) -> np.ndarray:
 
 
 def row_of(argument: str, moment: Moment, dates: pd.Index, fitted: pd.Index) -> int:
-    """The row whose period holds the moment. Beyond the dates, rows go on at the usual step."""
+    """The row whose period holds the moment. Beyond the dates, rows go on along their grid.
+
+    A period starts at its row's date, unless the dates are month ends, which close theirs.
+    """
+    dated = isinstance(dates, pd.DatetimeIndex)
     when: Any = None
-    if not isinstance(dates, pd.DatetimeIndex):
+    if not dated:
         when = as_number(moment)
     elif isinstance(moment, str):
         when, _, zoned = as_stretch(argument, moment)
@@ -94,9 +100,24 @@ def row_of(argument: str, moment: Moment, dates: pd.Index, fitted: pd.Index) -> 
             f"{argument} has {shown(moment)}, which is not a time like the data's. "
             f"Give one such as {str(dates[0])!r}."
         )
-    step = (fitted[1:] - fitted[:-1]).max()
+    grid = find_grid(Dates.of(fitted) if dated else fitted)
+    assert grid is not None
+    step, usual = grid.spacing, (fitted[-1] - fitted[0]) / (len(fitted) - 1)
+    if isinstance(step, pd.offsets.MonthEnd):
+        dates = dates.normalize() - step + pd.Timedelta(days=1)
+        step = pd.offsets.MonthBegin(step.n)
+    elif dates.dtype.kind == "f":
+        when += 1e-6 * step  # 0.3 must find the row at 0.1 + 0.2.
     row = max(int(dates.searchsorted(when, side="right")) - 1, 0)
-    return row + int((when - dates[row]) // step)
+    if dates[0] <= when <= dates[-1]:
+        return row
+    # Months and working days differ in length, so the usual step gives only a first guess.
+    beyond = int((when - dates[row]) // usual)
+    while dates[row] + beyond * step <= when:
+        beyond += 1
+    while dates[row] + beyond * step > when:
+        beyond -= 1
+    return row + beyond
 
 
 def _occurrences(event: Event, dates: pd.Index, fitted: pd.Index) -> np.ndarray:
