@@ -56,6 +56,13 @@ def amplitudes_for_increments(
 
 
 def _start(increment: Array, shape: Array, without: Array, pool: Callable[[Array], Array]) -> Array:
-    """log a, if each channel were alone and steady."""
+    """log a, if each channel were alone and steady.
+
+    For a short campaign that is so high as to overflow. So the channels share out a ceiling: the
+    amplitude at which a single date would give the whole increment.
+    """
     level = pool(without.sum(-1))
-    return jnp.log(jnp.log1p(increment / level) * level / pool((without * shape).sum(-1)))
+    steady = jnp.log1p(increment / level) * level / pool((without * shape).sum(-1))
+    by_geo = (jnp.log1p(increment[..., None] / without) / shape).min(-1)
+    ceiling = by_geo.reshape(*increment.shape, -1).min(-1)
+    return jnp.log(jnp.minimum(steady, ceiling / len(shape)))
