@@ -63,8 +63,12 @@ class Collapsed:
 
 
 def can_collapse(market: Market) -> bool:
-    """Under the log link a prior on a return ties the amplitudes to the linear coefficients."""
-    return not (market.log_link and market.channels("roi"))
+    """Under the log link a prior on a return ties the amplitudes to the linear coefficients.
+
+    And a swing is positive, but on a negative scale a positive share needs a negative amplitude.
+    """
+    tied = market.log_link and market.channels("roi")
+    return not (tied or (market.channels("share") and (market.scale < 0).any()))
 
 
 def collapsed_mix(data: Collapsed) -> None:

@@ -30,12 +30,18 @@ class MixProblem:
             for term in block
             if term.dimension in ("control", "event") and not np.ptp(term.columns, axis=1).any()
         ]
-        if not flat:
-            return ()
-        return (
-            f"The data says nothing about {listed(flat)}, which never varies over the dates. "
-            "Ignore its contribution and any prediction that changes it, or remove it.",
-        )
+        notes = []
+        if flat:
+            notes.append(
+                f"The data says nothing about {listed(flat)}, which never varies over the dates. "
+                "Ignore its contribution and any prediction that changes it, or remove it."
+            )
+        if (self.market.scale < 0).any():
+            notes.append(
+                "These priors divide the response by its maximum, which is negative, so a positive "
+                'amplitude lowers the response. Use priors="default".'
+            )
+        return tuple(notes)
 
     def target(self, sampler: Sampler) -> Target:
         if isinstance(sampler, str):
