@@ -53,7 +53,9 @@ class Collapsed:
         if all(block.kind == "own" for block in normal):
             sds = [np.full(b.columns.shape[1], (b.prior or {})["Normal"]["scale"]) for b in normal]
             sd = np.hstack([[], *sds])[:, None]
-            rotation = sd * np.linalg.svd(sd * columns)[0]
+            # The full decomposition has a matrix of dates by dates, so only a wide one takes it.
+            wide = columns.shape[1] > columns.shape[2]
+            rotation = sd * np.linalg.svd(sd * columns, full_matrices=wide)[0]
             columns = rotation.mT @ columns
             gram = (columns**2).sum(-1)
         noise, swing = np.transpose([_rough_fit(market, modelled, g) for g in range(len(modelled))])
