@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 INK = "#22272e"
 ACCENT = "#2563a8"
+CONTRAST = "#c2571a"
 MUTED = "#68707a"
 FAINT = "#e3e6ea"
 
@@ -33,13 +35,22 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def panels(titles: Sequence[str], height: float = 2.3) -> tuple[Figure, list[Axes]]:
-    """A column of titled panels, each `height` inches tall, that share their horizontal axis."""
-    figure = Figure(
-        figsize=(8, 0.4 + height * len(titles)), layout="constrained", facecolor="white"
-    )
-    column = list(figure.subplots(len(titles), sharex=True, squeeze=False)[:, 0])
-    for axes, title in zip(column, titles, strict=True):
+def short(name: object, most: int = 40) -> str:
+    """A name with its middle left out if it is longer than `most` characters."""
+    text, half = str(name), most // 2
+    return text if len(text) <= most else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def panels(
+    titles: Sequence[str], height: float = 2.3, columns: int = 1
+) -> tuple[Figure, list[Axes]]:
+    """Titled panels, each `height` inches tall. In one column they share their horizontal axis."""
+    rows = -(-len(titles) // columns)
+    figure = Figure(figsize=(8, 0.4 + height * rows), layout="constrained", facecolor="white")
+    grid = list(figure.subplots(rows, columns, sharex=columns == 1, squeeze=False).flat)
+    while len(grid) > len(titles):
+        grid.pop().remove()
+    for axes, title in zip(grid, titles, strict=True):
         axes.set_title(literal(title), loc="left", fontsize=11, color=INK)
         axes.set_facecolor("white")
         axes.set_axisbelow(True)
@@ -49,7 +60,30 @@ def panels(titles: Sequence[str], height: float = 2.3) -> tuple[Figure, list[Axe
         axes.tick_params(colors=MUTED, labelsize=9)
         axes.tick_params(axis="y", length=0)
         axes.ticklabel_format(useOffset=False, scilimits=(-5, 8))
-    return figure, column
+    return figure, grid
+
+
+def named_rows(axes: Axes, names: Sequence[object]) -> np.ndarray:
+    """Label the vertical axis with `names` from the top down, and return their places."""
+    places = np.arange(len(names))
+    axes.set_yticks(places, [literal(short(name)) for name in names], color=INK)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(False, axis="y")
+    axes.grid(axis="x", color=FAINT, linewidth=0.8)
+    return places
+
+
+def compact_ticks(*axis: Axis) -> None:
+    """Write large ticks as 250k or 1.5M."""
+
+    def text(value: float, _: float) -> str:
+        for size, suffix in [(1e9, "B"), (1e6, "M"), (1e3, "k")]:
+            if abs(value) >= size:
+                return f"{value / size:,.8g}{suffix}"
+        return f"{value + 0.0:.8g}"
+
+    for each in axis:
+        each.set_major_formatter(text)
 
 
 def legend(axes: Axes) -> None:

@@ -16,13 +16,12 @@ from matplotlib.ticker import PercentFormatter
 
 from impactzoo.reporting.figures import (
     ACCENT,
-    FAINT,
     INK,
     MUTED,
     Figure,
     legend,
     line,
-    literal,
+    named_rows,
     panels,
     positions,
     ribbon,
@@ -85,17 +84,11 @@ def inclusion_figure(inclusion: pd.DataFrame) -> Figure:
         axes.set_axis_off()
         return figure
 
-    places = np.arange(len(shown))
+    places = named_rows(axes, list(shown.index))
     axes.barh(places, shown["probability"], 0.65, color=ACCENT, alpha=0.75, label="Posterior")
     axes.plot(shown["prior"], places, "|", color=INK, markersize=13, label="Prior", clip_on=False)
-    names = [
-        name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}" for name in map(str, shown.index)
-    ]
-    axes.set_yticks(places, [literal(name) for name in names], color=INK)
-    axes.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6))
+    axes.set_xlim(0, 1)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(False, axis="y")
-    axes.grid(axis="x", color=FAINT, linewidth=0.8)
     legend(axes)
     return figure
 
