@@ -1,12 +1,15 @@
-"""Public data bundled with the library."""
+"""Example data: public data bundled with the library, and data that it simulates."""
 
 from importlib import resources
 
+import numpy as np
 import pandas as pd
 
 from impactzoo.data.tables import read_table
 
-__all__ = ["seatbelts"]
+__all__ = ["marketing", "seatbelts"]
+
+_CURVES = {"tv": (0.6, 1e-4, 30_000), "search": (0.1, 2e-4, 32_000), "social": (0.3, 4e-4, 12_000)}
 
 
 def seatbelts() -> pd.DataFrame:
@@ -30,3 +33,50 @@ def seatbelts() -> pd.DataFrame:
     with resources.as_file(resources.files("impactzoo.data") / "examples/seatbelts.csv") as path:
         table = read_table(path)
     return table.assign(month=pd.to_datetime(table["month"]))
+
+
+def marketing() -> pd.DataFrame:
+    """Simulated sales and advertising, for the 156 weeks from 3 January 2022. Always the same.
+
+    - ``week``: the Monday
+    - ``sales``: revenue
+    - ``tv``, ``search``, ``social``: spend, in the same currency
+    - ``price``: the percentage above the usual price
+    - ``promotion``: 1 in weeks with a promotion, otherwise 0
+
+    Sales are 100,000 − 900 price + 12,000 promotion + 8,000 cos θ + 4,000 sin 2θ, where
+    θ is the angle of the day in the year, plus normal noise of sd 2,500, plus each channel's
+    beta · tanh(lam · u / 2). Here u is its spend under geometric adstock with 8 normalised lags.
+
+    ======= ===== ======== ====== ================== ====
+    channel alpha lam      beta   total contribution ROAS
+    ======= ===== ======== ====== ================== ====
+    tv      0.6   0.0001   30,000 1,389,760          1.27
+    search  0.1   0.0002   32,000 1,605,868          2.90
+    social  0.3   0.0004   12,000 1,018,451          1.77
+    ======= ===== ======== ====== ================== ====
+    """
+    # NumPy promises that this generator, unlike its newer ones, will never change its stream.
+    random, size = np.random.RandomState(2022), 156
+    weeks = pd.date_range("2022-01-03", periods=size, freq="7D")
+
+    def flights(length: int, share: float) -> np.ndarray:
+        return np.repeat(random.uniform(size=size // length) < share, length)
+
+    spend = {
+        "tv": flights(4, 0.45) * random.uniform(8_000, 30_000, size),
+        "search": flights(2, 0.85) * random.gamma(3, 1_500, size),
+        "social": flights(3, 0.6) * random.uniform(1_000, 9_000, size),
+    }
+    spend = {name: values.round() for name, values in spend.items()}
+    price = np.repeat(random.normal(0, 4, size // 6), 6).round(1)
+    promotion = flights(1, 0.1).astype(int)
+    angle = 2 * np.pi * weeks.day_of_year.to_numpy() / 365.25
+    sales = 100_000 - 900 * price + 12_000 * promotion + random.normal(0, 2_500, size)
+    sales += 8_000 * np.cos(angle) + 4_000 * np.sin(2 * angle)
+    for name, (alpha, lam, beta) in _CURVES.items():
+        weights = alpha ** np.arange(8)
+        carried = np.convolve(spend[name], weights / weights.sum())[:size]
+        sales += beta * np.tanh(lam * carried / 2)
+    columns = {"sales": sales.round(), **spend, "price": price, "promotion": promotion}
+    return pd.DataFrame({"week": weeks, **columns})
