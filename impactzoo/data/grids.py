@@ -32,6 +32,36 @@ def find_grid(times: pd.Index | Dates) -> Grid | None:
     return min(grids, key=lambda grid: grid.size, default=None)
 
 
+def steps_from(known: pd.Index, times: pd.Index) -> NDArray[np.int64] | None:
+    """How many steps each of `times` is after the first of `known`, a grid without holes.
+
+    None if some are off that grid, or are another kind of time.
+    """
+    dated = isinstance(known, pd.DatetimeIndex)
+    if dated != isinstance(times, pd.DatetimeIndex):
+        return None
+    if not dated:
+        steps = np.asarray(times - known[0]) * (len(known) - 1) / (known[-1] - known[0])
+        whole = np.round(steps).astype(np.int64)
+        return whole if np.abs(steps - whole).max() <= _ROUNDING else None
+    if (known.tz is None) != (times.tz is None):
+        return None
+    times = times.tz_convert(known.tz) if known.tz else times
+    both = known.union(times)
+    grid = find_grid(Dates.of(both.to_series()))
+    if grid is None or (np.diff(own := grid.steps[both.get_indexer(known)]) != 1).any():
+        return None
+    return grid.steps[both.get_indexer(times)] - own[0]
+
+
+def times_after(known: pd.Index, count: int) -> pd.Index:
+    """The next `count` times of a grid."""
+    dated = isinstance(known, pd.DatetimeIndex)
+    grid = find_grid(Dates.of(known.to_series()) if dated else known)
+    assert grid is not None
+    return pd.Index([known[-1] + step * grid.spacing for step in range(1, count + 1)])
+
+
 def _number_grids(values: NDArray[Any]) -> Iterator[Grid]:
     if len(values) == 1 or ((values == np.round(values)).all() and abs(values).max() < 2**62):
         yield from _counted(values.astype(np.int64), 1)

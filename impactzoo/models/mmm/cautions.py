@@ -1,0 +1,70 @@
+"""Signs that a marketing mix model's answers should be doubted, however well it sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from impactzoo.data.messages import listed, shown
+from impactzoo.models.mmm.panel import Panel
+from impactzoo.models.mmm.returns import Totals
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM
+
+LARGE_SHARE = 0.6
+HIGH_CORRELATION = 0.95
+_MOST_PAIRS = 3
+_CALIBRATE = "add lift tests or priors on ROI"
+
+
+def has_share(panel: Panel) -> bool:
+    """Whether a share of the response means anything."""
+    return bool(np.nanmin(panel.response) >= 0)
+
+
+def credit_cautions(model: MMM, panel: Panel, totals: Totals) -> Iterator[str]:
+    if not has_share(panel):
+        return
+    response = shown(model.response)
+    remedy = (
+        f"Spend may be standing in for demand: add the controls that drive both, or {_CALIBRATE}."
+    )
+    negative = np.flatnonzero(np.median(totals.prediction - totals.media, axis=0) < 0)
+    if negative.size:
+        where = f" in {listed([panel.geos[geo] for geo in negative], 3)}" if panel.geos else ""
+        yield (
+            f"The baseline is negative{where}: the model says that without media the total of "
+            f"{response} would be below 0, so it credits media with too much. {remedy}"
+        )
+    elif (share := np.median(totals.media_share)) > LARGE_SHARE:
+        yield f"Media is credited with {share:.0%} of {response}, which is unusual. {remedy}"
+
+
+def collinearity_cautions(model: MMM, panel: Panel) -> Iterator[str]:
+    """Channels that move as one, or as the intercept, unless outside knowledge tells them apart."""
+    exposure = panel.exposure - panel.exposure.mean(-1, keepdims=True)
+    flat = exposure.reshape(len(exposure), -1)
+    varies = np.ptp(panel.exposure, axis=-1).any(1)
+    unit = flat / np.where(varies, np.linalg.norm(flat, axis=1), np.inf)[:, None]
+    correlation, names = unit @ unit.T, model.channels
+    known = {*model._priors.roi, *(test.channel for test in model.lift_tests)}
+    if steady := [name for c, name in enumerate(names) if not varies[c] and name not in known]:
+        yield (
+            f"The spend or exposure of {listed(steady)} never varies, so its effect cannot be told "
+            f"from the intercept, and rests on the priors. Vary it, or {_CALIBRATE}."
+        )
+    pairs = [
+        f"{shown(names[a])} and {shown(names[b])} (correlation {correlation[a, b]:.2f})"
+        for a, b in np.argwhere(np.triu(correlation, 1) > HIGH_CORRELATION)
+        if not known & {names[a], names[b]}
+    ]
+    if pairs:
+        more = f", and {len(pairs) - _MOST_PAIRS} more" if len(pairs) > _MOST_PAIRS else ""
+        yield (
+            f"Some channels move almost as one: {', '.join(pairs[:_MOST_PAIRS])}{more}. The data "
+            "shows their joint effect, but its split rests on the priors. Merge them, or "
+            f"{_CALIBRATE}."
+        )

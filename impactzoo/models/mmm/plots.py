@@ -1,0 +1,166 @@
+"""The marketing mix plots. Bands come from an even sample of the draws, and geos are added up."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from impactzoo.counterfactual.contributions import Terms, counterfactual_parts
+from impactzoo.counterfactual.summary import summarize_along
+from impactzoo.models.mmm.predictor import Predictor
+from impactzoo.models.mmm.returns import response_curves
+from impactzoo.reporting.figures import (
+    ACCENT,
+    CONTRAST,
+    INK,
+    MUTED,
+    Figure,
+    compact_ticks,
+    legend,
+    line,
+    literal,
+    named_rows,
+    panels,
+    ribbon,
+    short,
+    time_axis,
+)
+from impactzoo.reporting.numbers import number, percentage
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM
+
+_PATH_DRAWS, _CURVE_DRAWS = 1000, 400
+_MOST_PATHS, _MOST_CURVES = 8, 15
+
+
+def fit_figure(predictor: Predictor, interval: float) -> Figure:
+    model, panel, noise = predictor.model, predictor.panel, np.random.default_rng(0)
+
+    def paths(block: Predictor) -> Terms:
+        terms = block.terms()
+        rest = {name: term for name, term in terms.items() if name not in model.channels}
+        link = block.link()
+        noisy = block.predict(noise=noise)
+        return {"fit": link.predict(terms), "noisy": noisy, "rest": link.predict(rest)}
+
+    bands = _bands(predictor, paths, interval)
+    centre = bands["fit"]["median"]
+    observed = pd.Series(panel.response.sum(0), panel.dates)
+    figure, (top, bottom) = panels([f"{model.response}: observed and fitted", "Residual"])
+    line(top, observed, label="Observed", zorder=3)
+    label = f"Fit, with {percentage(interval)} predictive interval"
+    ribbon(top, bands["noisy"].assign(median=centre), label)
+    line(top, bands["rest"]["median"], CONTRAST, label="Without media")
+    line(bottom, observed - centre)
+    bottom.axhline(0, color=MUTED, linewidth=0.8)
+    _mark_time([top, bottom], predictor)
+    return figure
+
+
+def contributions_figure(predictor: Predictor, ranked: list[str], interval: float) -> Figure:
+    names = ranked[:_MOST_PATHS]
+
+    def paths(block: Predictor) -> Terms:
+        parts = counterfactual_parts(block.link(), block.terms())
+        return {name: parts[name] for name in names}
+
+    figure, column = panels([short(name, 70) for name in names], 1.5 if len(names) > 1 else 2.3)
+    for axes, band in zip(column, _bands(predictor, paths, interval).values(), strict=True):
+        ribbon(axes, band, f"Median, with {percentage(interval)} interval")
+        axes.set_ylim(bottom=0)
+    _heading(figure, f"Contribution to {predictor.model.response}", names, ranked)
+    _mark_time(column, predictor)
+    return figure
+
+
+def waterfall_figure(model: MMM, means: pd.Series) -> Figure:
+    channels = means[list(model.channels)].sort_values(ascending=False)
+    steps = pd.concat([means[["baseline"]], means.drop(["baseline", *model.channels]), channels])
+    if model.link == "identity":
+        steps = steps.rename({"baseline": "intercept"})
+    ends, total = steps.cumsum().to_numpy(), steps.sum()
+    figure, (axes,) = panels(
+        [f"Total {model.response}, by component"], 0.7 + 0.3 * (len(steps) + 1)
+    )
+    places = named_rows(axes, [*steps.index, "Predicted total"])
+    starts, widths = np.append(ends - steps, 0), np.append(steps, total)
+    colours = [ACCENT if name in channels else MUTED for name in steps.index]
+    axes.barh(places, widths, 0.65, starts, color=[*colours, INK])
+    axes.vlines(ends, places[:-1], places[1:], color=MUTED, linewidth=0.6, zorder=0.9)
+    for place, start, width in zip(places, starts, widths, strict=True):
+        text = number(width, abs(width) / 10) if abs(width) > 1e-9 * np.abs(widths).max() else "0"
+        at = (max(start, start + width), place)
+        axes.annotate(text, at, (4, 0), textcoords="offset points", va="center", size=9, color=INK)
+    least, most = min(0, ends.min()), max(0, ends.max())
+    axes.set_xlim(least, most + 0.16 * (most - least))
+    compact_ticks(axes.xaxis)
+    return figure
+
+
+def roas_figure(model: MMM, roas: pd.DataFrame, marginal: pd.DataFrame, interval: float) -> Figure:
+    order = roas.sort_values("median", ascending=False, kind="stable").index
+    title = f"{model.response} for each unit of spend, with {percentage(interval)} intervals"
+    figure, (axes,) = panels([title], 0.9 + 0.4 * len(order))
+    places = named_rows(axes, list(order))
+    series = [("ROAS", roas, ACCENT, "o", -0.15), ("Marginal ROAS", marginal, CONTRAST, "D", 0.15)]
+    for label, table, colour, marker, shift in series:
+        rows, y = table.loc[order], places + shift
+        axes.hlines(y, rows["lower"], rows["upper"], color=colour, linewidth=1.6)
+        axes.plot(rows["median"], y, marker, color=colour, markersize=5, label=label)
+    axes.set_xlim(left=0)
+    legend(axes)
+    return figure
+
+
+def curves_figure(predictor: Predictor, ranked: list[str], interval: float) -> Figure:
+    names = ranked[:_MOST_CURVES]
+    curves = response_curves(predictor.thinned(_CURVE_DRAWS), None, interval)
+    columns = 2 if len(names) in (2, 4) else min(len(names), 3)
+    figure, grid = panels([short(name, 72 // columns) for name in names], 2.4, columns)
+    for axes, name in zip(grid, names, strict=True):
+        curve = curves.loc[name]
+        ribbon(axes, curve.set_index("spend"), f"Median, with {percentage(interval)} interval")
+        axes.plot(*curve.loc[1.0, ["spend", "median"]], "o", color=INK, label="Actual spend")
+        axes.set(xlim=(0, curve["spend"].max()), ylim=(0, None))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        compact_ticks(axes.xaxis, axes.yaxis)
+    for axes in grid[-columns:]:
+        axes.set_xlabel("Total spend", fontsize=9, color=MUTED)
+    _heading(figure, f"Total contribution to {predictor.model.response}", names, ranked)
+    legend(grid[0])
+    return figure
+
+
+def _bands(
+    predictor: Predictor, paths: Callable[[Predictor], Terms], interval: float
+) -> dict[str, pd.DataFrame]:
+    """For each of the paths, a summary by date of its sum over geos."""
+    sums = predictor.thinned(_PATH_DRAWS).gather(
+        lambda block: {name: path.sum(1) for name, path in paths(block).items()}
+    )
+    dimensions, dates = ("chain", "draw", "date"), {"date": predictor.panel.dates.rename("date")}
+    return {
+        name: summarize_along(xr.DataArray(draws[None], dates, dimensions), interval)
+        for name, draws in sums.items()
+    }
+
+
+def _heading(figure: Figure, text: str, names: list[str], ranked: list[str]) -> None:
+    if len(names) < len(ranked):
+        text += f": the largest {len(names)} of {len(ranked)} channels"
+    figure.suptitle(literal(text), x=0.01, ha="left", fontsize=11, color=MUTED)
+
+
+def _mark_time(column: list[Axes], predictor: Predictor) -> None:
+    for axes in column:
+        axes.margins(x=0.01)
+        compact_ticks(axes.yaxis)
+    time_axis(column[-1], predictor.panel.dates, predictor.model.time)
+    legend(column[0])

@@ -1,0 +1,253 @@
+"""A fitted marketing mix model: the draws, and the answers that they give."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from impactzoo.counterfactual.summary import summarize, summarize_along
+from impactzoo.data.arguments import choice, whole_number
+from impactzoo.data.errors import DataWarning
+from impactzoo.data.tables import as_table
+from impactzoo.models.fit import Fit
+from impactzoo.models.mmm import contributions, returns
+from impactzoo.models.mmm.cautions import collinearity_cautions, credit_cautions
+from impactzoo.models.mmm.forecast import Functions, forecaster
+from impactzoo.models.mmm.page import mix_page
+from impactzoo.models.mmm.panel import Panel
+from impactzoo.models.mmm.planning import Bounds, BudgetPlan, plan_budget
+from impactzoo.models.mmm.predictor import Predictor, over_time, with_chains
+from impactzoo.reporting.page import Page
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM  # noqa: F401
+    from impactzoo.reporting.figures import Figure
+
+
+class MMMFit(Fit["MMM"]):
+    """What each channel caused, and where to spend next. Every answer is found within each draw.
+
+    Under the log link, answers are about the median response unless they say otherwise.
+    """
+
+    _row_dimension = "date"
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """Each component's counterfactual contribution, summed over dates and geos.
+
+        Under the log link the rows overlap, and `intercept` is no baseline.
+        """
+        return summarize(self._totals.parts, interval)
+
+    def compute_counterfactual_contributions_dataset(
+        self, central_tendency: str = "median"
+    ) -> xr.Dataset:
+        """Draws of the response that is lost when each term v alone is taken out of μ.
+
+        The variables are the channels, the controls, `yearly_seasonality`, the `mu_effects` and
+        `intercept`, each with the dimensions (chain, draw, date, and geo if any).
+
+        Under the identity link each is v, and they add up to the prediction ŷ. Under the log link
+        each is ŷ·(1 − exp(−v)), so they overlap and do not add up. There the `intercept` entry is
+        no baseline: it depends on how the response was scaled. See `get_contributions`.
+
+        Args:
+            central_tendency: "median", or "mean", which under the log link multiplies each draw
+                by exp(noise_sd²/2).
+        """
+        return contributions.counterfactual(self._predictor, self.idata, central_tendency)
+
+    def compute_mean_contributions_over_time(
+        self, central_tendency: str = "median"
+    ) -> pd.DataFrame:
+        """The mean over draws of that dataset: columns `date`, `geo` if any, and the components."""
+        return contributions.mean_over_time(self._predictor, central_tendency)
+
+    def get_contributions(self) -> xr.Dataset:
+        """Draws of parts that add up to the prediction under either link.
+
+        Under the identity link: `channels` (by `channel`), `baseline` (the intercept), and if the
+        model has them `controls` (by `control`), `seasonality` and `mu_effects` (by `effect`).
+        Under the log link: `baseline`, the prediction without media, and `channels`, which share
+        the rest in proportion to their terms.
+        """
+        return contributions.conserving(self._predictor, self.idata)
+
+    def roas(
+        self, period: Any = None, *, geo: str | None = None, interval: float = 0.95
+    ) -> pd.DataFrame:
+        """By channel, the response that would be lost without its spend, over that spend.
+
+        `period` is (first, last), both included, or one time such as "2024-03". Carry-over after
+        it counts as far as the data runs. A channel that spent nothing there has NaN.
+        """
+        return summarize_along(self.roas_draws(period, geo=geo), interval)
+
+    def marginal_roas(
+        self, period: Any = None, *, geo: str | None = None, interval: float = 0.95
+    ) -> pd.DataFrame:
+        """By channel, the response gained from 1% more spend, over its cost. See `roas`."""
+        return summarize_along(self.roas_draws(period, geo=geo, marginal=True), interval)
+
+    def roas_draws(
+        self, period: Any = None, *, geo: str | None = None, marginal: bool = False
+    ) -> xr.DataArray:
+        """The draws (chain, draw, channel) behind `roas` or `marginal_roas`."""
+        panel, channels = self._predictor.panel, list(self.model.channels)
+        window = returns.window_of(panel, period, geo)
+        if not window.all():
+            change = returns.MARGINAL_STEP if marginal else -1
+            draws = returns.return_on_spend(self._predictor, change, window)
+        elif marginal:
+            draws = self._marginal_roas.copy()
+        else:
+            draws = np.stack([self._totals.parts[name] for name in channels], 1)
+            draws /= panel.spend.sum((1, 2))
+        return with_chains(self.idata, draws, channel=channels)
+
+    def response_curves(
+        self, multipliers: Sequence[float] | None = None, interval: float = 0.95
+    ) -> pd.DataFrame:
+        """Each channel's total contribution, had all its spend been multiplied.
+
+        A row for each (channel, multiplier), with the total `spend` and a summary. By default the
+        multipliers run from 0 to 2. The other channels stay as they were.
+        """
+        return returns.response_curves(self._predictor, multipliers, interval)
+
+    def predict(
+        self,
+        new: Any,
+        *,
+        noise: bool = False,
+        central_tendency: str = "median",
+        effects: Functions | None = None,
+        seed: int = 0,
+    ) -> xr.DataArray:
+        """Draws of the response (chain, draw, date, and geo if any) for new rows.
+
+        Fitted spend from before the first new date carries over. Spend in a gap between the
+        fitted dates and the new ones is taken as 0, with a warning.
+
+        Args:
+            new: The model's columns on consecutive dates, without need of the response. Where an
+                exposure column is absent, spend buys exposure at the fitted average rate.
+            noise: Whether to draw new observations, not only their centre.
+            central_tendency: That centre under the log link: "median" or "mean".
+            effects: For a loaded fit, the function of each `CustomEffect`, by name.
+            seed: The seed of the noise.
+        """
+        random = np.random.default_rng(whole_number("seed", seed, 0))
+        errors = random if choice("noise", noise, (True, False)) else None
+        predictor = forecaster(self._predictor, self.idata, as_table(new), effects or {})
+        draws = predictor.gather(lambda block: {"y": block.predict(central_tendency, errors)})
+        return over_time(self.idata, predictor.panel, draws["y"]).rename(self.model.response)
+
+    def optimize_budget(
+        self,
+        budget: float | None = None,
+        *,
+        periods: int,
+        target: float | None = None,
+        bounds: Bounds | None = None,
+        current: Mapping[str, float] | None = None,
+        quantile: float | None = None,
+        across_geos: bool = False,
+    ) -> BudgetPlan:
+        """The best spend for each channel, spread evenly over the periods after the fitted dates.
+
+        A plan's value is what it adds to the expected response, over spending nothing in those
+        periods. Past spend carries into them, and the plan's own carry-over counts in full.
+
+        Args:
+            budget: The money for all channels and periods. By default, the current plan's.
+            periods: How many rows the plan lasts.
+            target: In place of a budget, the value to reach as cheaply as possible.
+            bounds: For any channel, the (lower, upper) limits of its total. None is no limit.
+            current: Each channel's total in the plan to compare with. By default, its spend in
+                the last `periods` rows. If that plan is feasible, the answer is never worse.
+            quantile: Judge a plan by this quantile of its value, such as 0.1, not by the mean.
+            across_geos: Whether to move money between geos too, or keep their recent shares.
+
+        Warns:
+            DataWarning: The plan leaves the range of observed spend.
+        """
+        plan = plan_budget(
+            self._predictor,
+            self.idata,
+            periods=periods,
+            budget=budget,
+            target=target,
+            bounds=bounds,
+            current=current,
+            quantile=quantile,
+            across_geos=across_geos,
+        )
+        for caution in plan.cautions:
+            warnings.warn(caution, DataWarning, stacklevel=2)
+        return plan
+
+    def plot(self, interval: float = 0.95) -> Figure:
+        """The response beside the model's fit, and their difference. Geos are added together."""
+        from impactzoo.models.mmm.plots import fit_figure
+
+        return fit_figure(self._predictor, interval)
+
+    def plot_contributions(self, interval: float = 0.95) -> Figure:
+        """The counterfactual contributions of the largest channels, over time."""
+        from impactzoo.models.mmm.plots import contributions_figure
+
+        return contributions_figure(self._predictor, self._ranked_channels(), interval)
+
+    def plot_waterfall(self) -> Figure:
+        """The mean totals of `get_contributions`, adding up to the predicted total."""
+        from impactzoo.models.mmm.plots import waterfall_figure
+
+        return waterfall_figure(self.model, contributions.conserving_means(self._predictor))
+
+    def plot_roas(self, interval: float = 0.95) -> Figure:
+        """Each channel's ROAS and marginal ROAS, with their intervals."""
+        from impactzoo.models.mmm.plots import roas_figure
+
+        tables = self.roas(interval=interval), self.marginal_roas(interval=interval)
+        return roas_figure(self.model, *tables, interval)
+
+    def plot_response_curves(self, interval: float = 0.95) -> Figure:
+        """The `response_curves` of the largest channels."""
+        from impactzoo.models.mmm.plots import curves_figure
+
+        return curves_figure(self._predictor, self._ranked_channels(), interval)
+
+    def _headline(self) -> dict[str, xr.DataArray]:
+        parts, channels = self._totals.parts, list(self.model.channels)
+        draws = np.stack([parts[name] for name in channels], axis=1)
+        return {"contribution": with_chains(self.idata, draws, channel=channels)}
+
+    def _cautions(self) -> Iterator[str]:
+        yield from credit_cautions(self.model, self._predictor.panel, self._totals)
+        yield from collinearity_cautions(self.model, self._predictor.panel)
+
+    def _page(self, interval: float) -> Page:
+        return mix_page(self, self._predictor.panel, self._totals, interval)
+
+    def _ranked_channels(self) -> list[str]:
+        return sorted(self.model.channels, key=lambda name: -self._totals.parts[name].mean())
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor.of(self.model, self.idata, Panel.from_groups(self.idata))
+
+    @cached_property
+    def _totals(self) -> returns.Totals:
+        return returns.totals(self._predictor)
+
+    @cached_property
+    def _marginal_roas(self) -> np.ndarray:
+        everywhere = returns.window_of(self._predictor.panel)
+        return returns.return_on_spend(self._predictor, returns.MARGINAL_STEP, everywhere)
