@@ -7,10 +7,11 @@ import typer
 from impactzoo._version import __version__
 from impactzoo.cli.demo import demo
 from impactzoo.cli.impact import impact
+from impactzoo.cli.mmm import mmm
 from impactzoo.cli.show import show
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (impact, show, demo):
+for command in (impact, mmm, show, demo):
     app.command()(command)
 
 
