@@ -33,14 +33,14 @@ def interpreter(peer):
 
 
 def run_json(*command):
-    """The JSON on the last line that a command prints, with its peak memory as `megabytes`."""
+    """The JSON that a command prints, with its peak memory as `megabytes`."""
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, cwd=ROOT)
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed")
     unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return json.loads(output.splitlines()[-1]) | {"megabytes": usage.ru_maxrss / unit}
+    return json.loads(output) | {"megabytes": usage.ru_maxrss / unit}
 
 
 def run_peer(peer, *arguments):

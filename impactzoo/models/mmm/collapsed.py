@@ -93,7 +93,7 @@ def guess(data: Collapsed) -> Sites:
 def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
     market = data.market
     noise_sd, media = program.noise(market), program.media_shapes(market)
-    amplitude, sites = _amplitudes(data, media.shape)
+    amplitude, sites = _amplitudes(data, media)
     amplitude = program.with_returns(market, media.shape, amplitude, None)
 
     # For a normal block, `coefficients` holds the prior mean until the deviation is drawn.
@@ -131,9 +131,9 @@ def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
     return sites | {"amplitude": amplitude, "coefficients": jnp.concatenate(coefficients, axis=1)}
 
 
-def _amplitudes(data: Collapsed, shape: Array) -> tuple[Array, Sites]:
+def _amplitudes(data: Collapsed, media: program.Media) -> tuple[Array, Sites]:
     """`stated_amplitudes` by way of the swings, and the share that they imply."""
-    market = data.market
+    market, shape = data.market, media.shape
     spans = [span for source in ("prior", "share") if (span := market.channels(source))]
     sharing = market.channels("share")
     if not spans or (sharing and not is_positive(market.priors["media_share"])):
@@ -142,7 +142,7 @@ def _amplitudes(data: Collapsed, shape: Array) -> tuple[Array, Sites]:
     free = slice(spans[0].start, spans[-1].stop)
     size = (free.stop - free.start, market.sets)
     swing = numpyro.sample("swing", dist.ImproperUniform(dist.constraints.real, (), size))
-    unit = data.standard_error / _swing(market, shape[free])
+    unit = _information(data, media)[free] ** -0.5
     amplitude = jnp.ones((len(shape), market.sets)).at[free].set(unit * jax.nn.softplus(swing))
     log_density = (jnp.log(unit) + jax.nn.log_sigmoid(swing)).sum()
 
@@ -161,11 +161,21 @@ def _amplitudes(data: Collapsed, shape: Array) -> tuple[Array, Sites]:
     return amplitude, sites
 
 
-def _swing(market: Market, shape: Array) -> Array:
-    """A term's standard deviation over the dates, (channel, set), kept off 0 for steady spend."""
-    rows, seen = market.observed.sum(1), shape * market.observed
+def _information(data: Collapsed, media: program.Media) -> Array:
+    """Roughly the precision of each amplitude, (channel, set), given its curve's shape.
+
+    It comes from the term's variance over the dates, kept off 0 for steady spend, and from any
+    lift tests.
+    """
+    market = data.market
+    rows, seen = market.observed.sum(1), media.shape * market.observed
     squares = (seen**2).sum(-1) - 0.99 * seen.sum(-1) ** 2 / rows
-    return jnp.sqrt(market.pool(squares) / market.pool(rows) + 1e-12)
+    tested = jnp.zeros_like(squares)
+    for _, tests, channel, paths in program.tested_paths(market, media):
+        lift = (paths[:, 1] - paths[:, 0]).sum(-1)
+        tested = tested.at[channel, tests.geo].add((lift / tests.sd) ** 2)
+    variance = market.pool(squares) / market.pool(rows) + 1e-12
+    return variance / data.standard_error**2 + market.pool(tested)
 
 
 def _rough_fit(market: Market, modelled: np.ndarray, geo: int) -> tuple[float, float]:

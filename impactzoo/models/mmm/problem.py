@@ -45,8 +45,7 @@ class MixProblem:
 
     def target(self, sampler: Sampler) -> Target:
         if isinstance(sampler, str):
-            # A precise lift test pins a curve to a thin, bent ridge, which takes smaller steps.
-            sampler = NUTS(target_accept=0.97 if self.model.lift_tests else 0.9)
+            sampler = NUTS(target_accept=0.9)
         if not (sampler.reparameterize and collapsed.can_collapse(self.market)):
             return Target(Hamiltonian(marketing_mix, sampler), self.market)
         kernel = Hamiltonian(collapsed.collapsed_mix, sampler, collapsed.guess)

@@ -7,6 +7,7 @@ The baseline holds the intercept, the controls, the seasonality and the effects.
 (channel, geo, date).
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from jax import Array
 
 from impactzoo.inference.distributions import parameter
 from impactzoo.inference.kernel import Sites
-from impactzoo.models.mmm.market import Block, Market
+from impactzoo.models.mmm.market import Block, Market, Tests
 from impactzoo.models.mmm.roi_amplitudes import amplitudes_for_increments
 from impactzoo.models.mmm.terms import DRIFT_FREQUENCIES
 
@@ -155,6 +156,22 @@ def with_returns(market: Market, shape: Array, amplitude: Array, baseline: Array
 
 def observe_lift_tests(market: Market, media: Media, amplitude: Array, mu: Array | None) -> None:
     """Each measured lift is normal about the model's own. Only the log link needs μ."""
+    for index, tests, channel, paths in tested_paths(market, media):
+        height = jnp.broadcast_to(amplitude, media.geo_factor.shape)[channel, tests.geo]
+        paths *= height[:, None, None]
+        if market.log_link:
+            term = height[:, None] * media.shape[channel, tests.geo]
+            without = jnp.exp(jnp.asarray(mu)[tests.geo] - term)
+            paths = jnp.exp(paths) * (tests.dates * without[:, None]).sum(-1)[:, None]
+        lift = (paths[:, 1] - paths[:, 0]).sum(-1)
+        numpyro.sample(f"lift_{index}", dist.Normal(lift, tests.sd).to_event(1), obs=tests.lift)
+
+
+def tested_paths(market: Market, media: Media) -> Iterator[tuple[int, Tests, Array, Array]]:
+    """For each group with lift tests: its number, the tests, their channels, and their terms.
+
+    The terms, (test, path, period), are at an amplitude of 1, and 0 in periods that do not count.
+    """
     for index, group, channels in market.spans():
         if (tests := group.tests) is None:
             continue
@@ -163,14 +180,7 @@ def observe_lift_tests(market: Market, media: Media, amplitude: Array, mu: Array
             {name: values[own][:, None] for name, values in curve.items()}
             for curve in media.curves[index]
         )
-        height = (amplitude * media.geo_factor)[channels][tests.channel, tests.geo]
+        channel = channels.start + tests.channel
+        weight = media.geo_factor[channel, tests.geo, None] * tests.dates.sum(-1)
         paths = group.medium.response(jnp.asarray(tests.lagged), adstock, saturation)
-        paths *= height[:, None, None]
-        if market.log_link:
-            term = (amplitude[..., None] * media.shape)[channels][tests.channel, tests.geo]
-            without = jnp.exp(jnp.asarray(mu)[tests.geo] - term)
-            paths = jnp.exp(paths) * (tests.dates * without[:, None]).sum(-1)[:, None]
-        else:
-            paths *= tests.dates.sum(-1)[:, None]
-        lift = (paths[:, 1] - paths[:, 0]).sum(-1)
-        numpyro.sample(f"lift_{index}", dist.Normal(lift, tests.sd).to_event(1), obs=tests.lift)
+        yield index, tests, channel, weight[:, None] * paths

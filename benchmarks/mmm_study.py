@@ -1,0 +1,53 @@
+"""What the default priors conclude from the reference data, with no tuning."""
+
+import sys
+import warnings
+from dataclasses import replace
+
+from benchmarks import mmm_cases
+from benchmarks.measures import report_target, timed
+from benchmarks.peers import REFERENCE
+
+
+def known_totals():
+    data, model, _ = mmm_cases.recorded(REFERENCE, "example_identity")
+    summary = replace(model, priors="default").fit(data).summary()
+    for name, truth in mmm_cases.TRUE_TOTALS.items():
+        lower, upper = summary.loc[name, ["lower", "upper"]]
+        print(f"example, {name}: {lower:,.0f} to {upper:,.0f}; the truth is {truth:,}")
+        yield lower < truth < upper
+
+
+def confounding():
+    for tested in (False, True):
+        data, model = mmm_cases.confounded(REFERENCE, tested=tested)
+        roas = model.fit(data).roas()["mean"]
+        for name, truth in mmm_cases.TRUE_ROAS.items():
+            label = f"confounded, {name}, {'with' if tested else 'no'} lift tests"
+            print(f"{label}: ROAS {roas[name]:.1f}; the truth is {truth}")
+            if tested:
+                yield report_target("  relative error", abs(roas[name] / truth - 1), at_most=0.1)
+
+
+def real_sizes():
+    cases = {
+        "retail": mmm_cases.retail(REFERENCE, holidays=False),
+        "retail, all calendar columns": mmm_cases.retail(REFERENCE, holidays=True),
+        "robyn": mmm_cases.robyn(REFERENCE),
+        "meridian_geo": mmm_cases.meridian_geo(REFERENCE),
+    }
+    for name, (data, model) in cases.items():
+        fit, seconds = timed(model.fit, data)
+        share = fit.idata["posterior"]["media_share"].quantile([0.5, 0.025, 0.975]).to_numpy()
+        diagnosis = fit.diagnose()
+        print(
+            f"{name}: media's share {share[0]:.0%} ({share[1]:.0%} to {share[2]:.0%}), "
+            f"{seconds:.0f} s with compilation, smallest ESS {diagnosis.table['ess_bulk'].min():.0f}, "
+            f"problems: {diagnosis.problems or 'none'}"
+        )
+        yield diagnosis.ok
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    sys.exit(not all([*known_totals(), *confounding(), *real_sizes()]))
