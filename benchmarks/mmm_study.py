@@ -42,7 +42,7 @@ def real_sizes():
         diagnosis = fit.diagnose()
         print(
             f"{name}: media's share {share[0]:.0%} ({share[1]:.0%} to {share[2]:.0%}), "
-            f"{seconds:.0f} s with compilation, smallest ESS {diagnosis.table['ess_bulk'].min():.0f}, "
+            f"{seconds:.0f} s with compilation, ESS {diagnosis.table['ess_bulk'].min():.0f}, "
             f"problems: {diagnosis.problems or 'none'}"
         )
         yield diagnosis.ok
