@@ -14,6 +14,7 @@ REQUIREMENTS = {
     "boom": ("3.10", "BayesBoom==0.2.2 pandas"),
     "rust_port": ("3.12", "bsts-causalimpact==1.7.0"),
     "pymc_mmm": ("3.12", "pymc-marketing==1.3.0 nutpie"),
+    "cprior": ("3.11", "cprior==0.4.0 numpy scipy mpmath pandas matplotlib jinja2"),
 }
 
 

@@ -7,6 +7,7 @@ from impactzoo.data.tables import read_table
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.priors import SdPrior
 from impactzoo.inference.samplers import HMC, NUTS
+from impactzoo.models.ab_test.spec import ABTest
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
     DynamicRegression,
@@ -47,6 +48,7 @@ __all__ = [
     "HMC",
     "MMM",
     "NUTS",
+    "ABTest",
     "Autoregressive",
     "BaselinedTanhSaturation",
     "BinomialAdstock",

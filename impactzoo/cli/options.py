@@ -21,7 +21,7 @@ Warmup = Annotated[
     ),
 ]
 Sampler = Annotated[
-    str, Option(help="auto, or one by name: gibbs, nuts, hmc.", rich_help_panel=_SAMPLING)
+    str, Option(help="auto, or one by name: gibbs, exact, nuts, hmc.", rich_help_panel=_SAMPLING)
 ]
 
 Interval = Annotated[

@@ -7,7 +7,7 @@ import pandas as pd
 
 from impactzoo.data.tables import read_table
 
-__all__ = ["marketing", "seatbelts"]
+__all__ = ["checkout", "marketing", "seatbelts"]
 
 _CURVES = {"tv": (0.6, 1e-4, 30_000), "search": (0.1, 2e-4, 32_000), "social": (0.3, 4e-4, 12_000)}
 
@@ -80,3 +80,25 @@ def marketing() -> pd.DataFrame:
         sales += beta * np.tanh(lam * carried / 2)
     columns = {"sales": sales.round(), **spend, "price": price, "promotion": promotion}
     return pd.DataFrame({"week": weeks, **columns})
+
+
+def checkout() -> pd.DataFrame:
+    """A simulated test of three checkout pages, with 8,000 visitors each. Always the same.
+
+    - ``page``: control, one_click or upsell
+    - ``revenue``: 0 for a visitor who bought nothing, and otherwise log-normal
+
+    ========= ========== === === ============
+    page      conversion mu  sd  mean revenue
+    ========= ========== === === ============
+    control   0.080      3.5 0.7 3.38
+    one_click 0.096      3.4 0.7 3.68
+    upsell    0.080      3.6 0.9 4.39
+    ========= ========== === === ============
+    """
+    random = np.random.RandomState(2024)
+    page = random.permutation(np.repeat([0, 1, 2], 8000))
+    conversion, mu, sd = np.array([[0.08, 3.5, 0.7], [0.096, 3.4, 0.7], [0.08, 3.6, 0.9]])[page].T
+    revenue = (random.uniform(size=page.size) < conversion) * random.lognormal(mu, sd).round(2)
+    names = np.array(["control", "one_click", "upsell"])
+    return pd.DataFrame({"page": names[page], "revenue": revenue})

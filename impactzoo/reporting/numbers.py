@@ -39,6 +39,13 @@ def percentage(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
+def chance(probability: float) -> str:
+    """A probability as a percentage that never claims certainty."""
+    if not 0.001 <= probability <= 0.999 and not math.isnan(probability):
+        return "over 99.9%" if probability > 0.5 else "under 0.1%"
+    return f"{probability:.1%}"
+
+
 def count(size: int, noun: str) -> str:
     """Such as "1 row" or "1,200 rows"."""
     return f"{size:,} {noun}{'' if size == 1 else 's'}"

@@ -49,7 +49,7 @@ def _blocks(page: Page) -> Iterator[RenderableType]:
 
 
 def _table(table: Table) -> RichTable:
-    grid = RichTable(box=box.SIMPLE_HEAD)
+    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(table.header):
         grid.add_column(Text(name), justify="right" if position else "left", overflow="fold")
     for row in table.rows:

@@ -1,0 +1,75 @@
+"""`impactzoo ab`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from impactzoo.cli.fitting import fitting_command
+from impactzoo.cli.options import column_names
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
+from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
+from impactzoo.models.ab_test.spec import ABTest
+from impactzoo.models.model import Model
+
+
+@fitting_command
+def ab(
+    response: Annotated[str, Option(metavar="COLUMN", help="Each unit's value.")],
+    variant: Annotated[str, Option(metavar="COLUMN", help="Each unit's variant.")],
+    control: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The variant to compare with.",
+            show_default="control, or the first",
+        ),
+    ] = None,
+    likelihood: Annotated[
+        str, Option(metavar="NAME", help=f"One of {', '.join(LIKELIHOODS)}.")
+    ] = "lognormal",
+    metric: Annotated[
+        str, Option(metavar="NAME", help="mean, median, mu, sigma2 or conversion.")
+    ] = "mean",
+    smaller_is_better: Annotated[
+        bool, Option("--smaller-is-better", help="For a cost or a delay.")
+    ] = False,
+    margin: Annotated[
+        str, Option(metavar="SIZE", help="How far to beat the control: an amount, or such as 2%.")
+    ] = "0",
+    tolerance: Annotated[
+        float | None,
+        Option(
+            help="The expected loss at which to stop.", show_default="0.5% of the leader's value"
+        ),
+    ] = None,
+    split: Annotated[
+        str | None, Option(metavar="A=90,B=10", help="The planned shares.", show_default="equal")
+    ] = None,
+    summarized: Annotated[
+        bool, Option("--summarized", help="The rows are sufficient statistics, not units.")
+    ] = False,
+) -> Model:
+    """Find which variant is best, and what choosing it risks."""
+    relative = margin.endswith("%")
+    shares = [entry.rpartition("=") for entry in column_names(split or "")]
+    return ABTest(
+        response=response,
+        variant=variant,
+        control=control,
+        likelihood=likelihood,
+        metric=metric,
+        smaller_is_better=smaller_is_better,
+        margin=_number("--margin", margin.removesuffix("%")) / (100 if relative else 1),
+        relative_margin=relative,
+        tolerance=tolerance,
+        split={name.strip(): _number("--split", share) for name, _, share in shares} or None,
+        summarized=summarized,
+    )
+
+
+def _number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise DataError(f"{option} has {shown(text)} where a number belongs. See --help.") from None

@@ -1,0 +1,95 @@
+"""What an analyst would otherwise miss. Each check yields cautions, with their remedies."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from impactzoo.data.messages import shown
+from impactzoo.models.ab_test.posterior import events
+
+MISMATCH_LEVEL = 0.001
+FEWEST_UNITS = 30
+FEWEST_EVENTS = 10
+STANDARD_ERRORS = 4
+NOTABLE_BIAS = 0.02
+
+
+def sample_ratio(statistics: pd.DataFrame, split: Mapping[str, float] | None) -> Iterator[str]:
+    """Pearson's χ² test of the variants' sizes against the plan."""
+    n = statistics["n"]
+    planned = pd.Series(split or 1.0, n.index, dtype=float)
+    expected = n.sum() * planned / planned.sum()
+    chance = chdtrc(len(n) - 1, ((n - expected) ** 2 / expected).sum())
+    if chance < MISMATCH_LEVEL:
+        worst = ((n - expected).abs() / np.sqrt(expected)).idxmax()
+        yield (
+            f"Sample-ratio mismatch: {shown(worst)} has {n[worst]:,} units, where "
+            f"{'the planned' if split else 'an equal'} split gives {expected[worst]:,.0f} "
+            f"(p {f'= {chance:.1g}' if chance > 1e-9 else '< 1e-9'}). Units were probably lost or "
+            "misassigned, which biases every answer. Find the cause before you decide"
+            + ("." if split else ", or if the split was meant to be unequal, give it as split=.")
+        )
+
+
+def thin_variants(statistics: pd.DataFrame, likelihood: str) -> Iterator[str]:
+    counts = [("unit(s)", statistics["n"].to_numpy(), FEWEST_UNITS)]
+    if likelihood in ("hurdle_lognormal", "bernoulli", "poisson"):
+        noun = "event(s)" if likelihood == "poisson" else "conversion(s)"
+        counts.append((noun, events(statistics), FEWEST_EVENTS))
+    if likelihood == "bernoulli":
+        counts.append(("non-conversion(s)", counts[0][1] - counts[1][1], FEWEST_EVENTS))
+    for index, variant in enumerate(statistics.index):
+        if few := [f"{x[index]:.0f} {noun}" for noun, x, fewest in counts if x[index] < fewest]:
+            yield (
+                f"Variant {shown(variant)} is thin, with {few[0]}, so its answers rest largely on "
+                "the prior. Collect more data before you decide."
+            )
+
+
+def misfit(statistics: pd.DataFrame, likelihood: str) -> Iterator[str]:
+    """Where the likelihood's shape is wrong in a way that moves the answer."""
+    if "log_mean" in statistics:
+        yield from _not_lognormal(statistics)
+    elif likelihood in ("poisson", "exponential"):
+        yield from _overdispersed(statistics, likelihood)
+
+
+def _not_lognormal(statistics: pd.DataFrame) -> Iterator[str]:
+    """The log-normal's mean against the plain average, which assumes no shape.
+
+    If the data are log-normal, n times the variance of their log ratio is e^σ² − 1 − σ² − σ⁴/2.
+    """
+    rows = statistics[(statistics["positives"] >= FEWEST_UNITS) & (statistics["total"] > 0)]
+    count = rows["positives"]
+    variance = (rows["log_sd"] ** 2 * (count - 1) / count).clip(1e-3, 50)
+    log_ratio = rows["log_mean"] + variance / 2 - np.log(rows["total"] / count)
+    # Misfit inflates σ² and with it that formula, so the average's own error caps it.
+    plain = (rows["sd"] ** 2 * rows["n"] / rows["total"] ** 2).fillna(np.inf)
+    theory = (np.expm1(variance) - variance - variance**2 / 2) / count
+    error = np.sqrt(np.minimum(theory, plain + (variance + variance**2 / 2) / count))
+    score = (log_ratio / error).abs().where(log_ratio.abs() > NOTABLE_BIAS, 0)
+    if (score > STANDARD_ERRORS).any():
+        worst = score.idxmax()
+        average, bias = rows["total"][worst] / rows["n"][worst], np.expm1(log_ratio[worst])
+        yield (
+            f"The data are far from log-normal. For {shown(worst)} that shape puts the mean at "
+            f"{average * (1 + bias):.4g}, {abs(bias):.0%} {'above' if bias > 0 else 'below'} the "
+            f"plain average of {average:.4g}, and variants may be biased unequally. With this many "
+            'units, likelihood="normal" compares the averages without assuming a shape.'
+        )
+
+
+def _overdispersed(statistics: pd.DataFrame, likelihood: str) -> Iterator[str]:
+    rows = statistics[(statistics["n"] >= FEWEST_UNITS) & (statistics["total"] >= FEWEST_EVENTS)]
+    mean = rows["total"] / rows["n"]
+    ratio = rows["sd"] ** 2 / (mean if likelihood == "poisson" else mean**2)
+    error = np.sqrt((2 if likelihood == "poisson" else 4) / rows["n"])
+    excess = ratio.where((ratio > 1.3) & (ratio - 1 > 1.5 * STANDARD_ERRORS * error), 0)
+    if excess.any():
+        yield (
+            f"The values of {shown(excess.idxmax())} have {excess.max():.1f} times the variance "
+            f"that the {likelihood} likelihood allows, so the answers are too sure. Use "
+            'likelihood="normal".'
+        )

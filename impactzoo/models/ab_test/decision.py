@@ -1,0 +1,49 @@
+"""The stopping rule: stop once the best choice is expected to lose too little to matter."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from impactzoo.reporting.numbers import chance, number
+
+DEFAULT_TOLERANCE = 0.005
+"""As a fraction of the leading variant's value."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Whether to `stop`, the `variant` with the least `expected_loss`, and the same in words."""
+
+    stop: bool
+    variant: str
+    expected_loss: float
+    tolerance: float
+    verdict: str
+
+    def __str__(self) -> str:
+        return self.verdict
+
+
+def decide(
+    summary: pd.DataFrame, tolerance: float | None, mismatched: bool, thin: bool
+) -> Decision:
+    variant = summary.sort_values(
+        ["expected_loss", "probability_best"], ascending=[True, False]
+    ).index[0]
+    loss, value, best = summary.loc[variant, ["expected_loss", "median", "probability_best"]]
+    tolerance = DEFAULT_TOLERANCE * abs(value) if tolerance is None else tolerance
+    stop = bool(loss <= tolerance) and not (mismatched or thin)
+
+    if mismatched:
+        action = "Do not decide yet: the variants' sizes do not match the planned split."
+    elif thin:
+        action = "Keep testing: a variant has too little data."
+    else:
+        action = f"Stop, and choose {variant}." if stop else "Keep testing."
+    amount = "almost nothing" if loss < tolerance / 1000 else f"{number(loss, loss)} a unit"
+    verdict = (
+        f"{action} {variant} leads, and its chance of being best is {chance(best)}. Choosing it is "
+        f"expected to lose {amount}, {'within' if loss <= tolerance else 'above'} the tolerance "
+        f"of {number(tolerance, tolerance)}."
+    )
+    return Decision(stop, str(variant), float(loss), float(tolerance), verdict)

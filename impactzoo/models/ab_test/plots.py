@@ -1,0 +1,60 @@
+"""The figures of an A/B test."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.ticker import PercentFormatter
+
+from impactzoo.counterfactual.contest import Contest
+from impactzoo.models.ab_test.decision import Decision
+from impactzoo.models.ab_test.page import metric_name
+from impactzoo.reporting.figures import ACCENT, INK, MUTED, Figure, legend, named_rows, panels
+from impactzoo.reporting.numbers import percentage
+
+if TYPE_CHECKING:
+    from impactzoo.models.ab_test.spec import ABTest
+
+
+def posterior_figure(model: ABTest, summary: pd.DataFrame, contest: Contest) -> Figure:
+    """A ridge a variant, so that any number of them can be told apart without colours."""
+    figure, (axes,) = panels([f"The {metric_name(model)}"], 0.8 + 0.65 * len(summary))
+    places = named_rows(axes, list(summary.index))
+    for index, (place, (x, density)) in enumerate(zip(places, contest.densities(), strict=True)):
+        base, colour = place + 0.4, ACCENT if index else MUTED
+        top = base - 0.8 * density / density.max()
+        axes.fill_between(x, base, top, color=colour, alpha=0.3, linewidth=0)
+        axes.plot(x, top, color=colour, linewidth=1.2)
+    # A thin variant's far tail would otherwise squeeze the rest to a line.
+    reach = (summary["upper"] - summary["lower"]) / 2
+    left, right = axes.get_xlim()
+    axes.set_xlim(
+        max(left, (summary["lower"] - reach).min()), min(right, (summary["upper"] + reach).max())
+    )
+    return figure
+
+
+def lift_figure(summary: pd.DataFrame, interval: float) -> Figure:
+    rows = summary[1:]
+    title = f"Lift over {summary.index[0]}, with {percentage(interval)} intervals"
+    figure, (axes,) = panels([title], 0.7 + 0.4 * len(rows))
+    places = named_rows(axes, list(rows.index))
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.hlines(places, rows["lift_lower"], rows["lift_upper"], color=ACCENT, linewidth=1.6)
+    axes.plot(rows["lift"], places, "o", color=ACCENT, markersize=5)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return figure
+
+
+def loss_figure(model: ABTest, summary: pd.DataFrame, decision: Decision) -> Figure:
+    title = f"Expected loss of choosing each variant, in {metric_name(model)}"
+    figure, (axes,) = panels([title], 0.9 + 0.4 * len(summary))
+    places = named_rows(axes, list(summary.index))
+    bars = axes.barh(places, summary["expected_loss"], 0.6, color=ACCENT)
+    clear = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    axes.bar_label(bars, fmt="%.2g", padding=6, fontsize=9, color=INK, bbox=clear)
+    axes.axvline(decision.tolerance, color=INK, linestyle="--", linewidth=1, label="Tolerance")
+    axes.margins(x=0.1)
+    legend(axes)
+    return figure

@@ -1,0 +1,84 @@
+"""The conjugate prior, and the posterior that follows from the statistics."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.counterfactual.conjugate import BetaParameters, GammaParameters, NormalInverseGamma
+from impactzoo.models.ab_test.likelihoods import BETA_PRIOR, GAMMA_PRIOR, LIKELIHOODS, NORMAL_PRIOR
+from impactzoo.models.ab_test.statistics import pool, squares_of
+
+
+class Conjugate(NamedTuple):
+    """A prior or a posterior, by variant. It has the parts that its likelihood needs."""
+
+    conversion: BetaParameters | None
+    """The chance of a 1, or of a positive value."""
+    normal: NormalInverseGamma | None
+    """The mean and variance of the values, or of their logs."""
+    rate: GammaParameters | None
+
+    @classmethod
+    def of(cls, prior: Mapping[str, float], variants: int) -> "Conjugate":
+        def part(kind: Any, names: tuple[str, ...]) -> Any:
+            if set(names) <= prior.keys():
+                return kind(*(np.full(variants, prior[name], float) for name in names))
+            return None
+
+        return cls(
+            part(BetaParameters, BETA_PRIOR),
+            part(NormalInverseGamma, NORMAL_PRIOR),
+            part(GammaParameters, GAMMA_PRIOR),
+        )
+
+    def updated(self, likelihood: str, statistics: pd.DataFrame) -> "Conjugate":
+        conversion, normal, rate = self
+        n, total = statistics["n"].to_numpy(), statistics["total"].to_numpy()
+        if conversion is not None:
+            conversion = conversion.updated(n, events(statistics))
+        if normal is not None:
+            normal = normal.updated(*normal_moments(statistics))
+        if rate is not None:
+            rate = rate.updated(total, n) if likelihood == "poisson" else rate.updated(n, total)
+        return Conjugate(conversion, normal, rate)
+
+
+def events(statistics: pd.DataFrame) -> np.ndarray:
+    """How many values are positive, or for yes/no data, 1."""
+    return statistics["positives" if "positives" in statistics else "total"].to_numpy()
+
+
+def normal_moments(statistics: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The count, mean and centred sum of squares of whatever is normal: values or their logs."""
+    if "positives" in statistics:
+        count, mean, sd = (statistics[name] for name in ("positives", "log_mean", "log_sd"))
+    else:
+        count, sd = statistics["n"], statistics["sd"]
+        mean = statistics["total"] / np.maximum(count, 1)
+    return count.to_numpy(), mean.to_numpy(), squares_of(count, sd)
+
+
+def default_prior(likelihood: str, statistics: pd.DataFrame) -> dict[str, float]:
+    """A proper prior that is worth about one observation like the average of all variants.
+
+    It moves with the data's unit, so no answer depends on that. Being centred on the data, it
+    gives a variant with no sales no chance of huge ones.
+    """
+    together = pool(statistics.set_axis([""] * len(statistics)))
+    n, total = float(together["n"].iloc[0]), float(together["total"].iloc[0])
+    prior = dict.fromkeys(BETA_PRIOR, 0.5 if likelihood == "hurdle_lognormal" else 1.0)
+    if likelihood == "poisson":
+        prior |= {"shape": 1.0, "rate": n / (total + 0.5)}
+    elif likelihood == "exponential":
+        prior |= {"shape": 2.0, "rate": total / n or 1.0}
+    elif likelihood != "bernoulli":
+        (count,), (mean,), (squares,) = normal_moments(together)
+        variance = squares / max(count - 1, 1)
+        size = 1.0 if LIKELIHOODS[likelihood].logged else mean**2 or 1.0
+        if variance <= 1e-24 * size:
+            # Equal values, such as one price, show no spread. One value cannot show any.
+            variance = size * (1e-6 if count > 2 else 1.0)
+        prior |= {"loc": mean, "variance_scale": 1.0, "shape": 2.0, "scale": variance}
+    return {name: float(prior[name]) for name in LIKELIHOODS[likelihood].prior}

@@ -1,0 +1,96 @@
+"""The model bound to its statistics: arrays go out, and labelled draws come back."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from impactzoo.inference.chains import Draws, Target
+from impactzoo.inference.exact import Exact
+from impactzoo.inference.hamiltonian import Hamiltonian
+from impactzoo.inference.samplers import Sampler
+from impactzoo.inference.simulation import simulate
+from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
+from impactzoo.models.ab_test.posterior import Conjugate, default_prior, events, normal_moments
+from impactzoo.models.ab_test.program import PROGRAMS, Experiment, draw_exactly, guess
+from impactzoo.models.ab_test.spec import ABTest
+
+DIMENSIONS = ("chain", "draw", "variant")
+
+
+class ExperimentProblem:
+    notes = ()
+
+    def __init__(self, model: ABTest, statistics: pd.DataFrame) -> None:
+        self.likelihood, self.statistics = model.likelihood, statistics
+        self.prior = default_prior(model.likelihood, statistics) | dict(model.prior)
+        prior = Conjugate.of(self.prior, len(statistics))
+        posterior = prior.updated(model.likelihood, statistics)
+
+        # Normal values may be of any size, so the program sees them in standard units.
+        self.origin, self.unit = 0.0, 1.0
+        _, center, squares = normal_moments(statistics)
+        if model.likelihood == "normal" and posterior.normal is not None:
+            self.origin = np.mean(posterior.normal.loc)
+            self.unit = np.sqrt(np.sum(posterior.normal.scale) / np.sum(posterior.normal.shape))
+        self.experiment = Experiment(
+            prior=self._standardized(prior),
+            posterior=self._standardized(posterior),
+            n=statistics["n"].to_numpy(),
+            total=events(statistics).astype(float),
+            center=(center - self.origin) / self.unit,
+            squares=squares / self.unit**2,
+        )
+
+    def target(self, sampler: Sampler) -> Target:
+        if isinstance(sampler, str):
+            return Target(Exact(draw_exactly), self.experiment)
+        return Target(Hamiltonian(PROGRAMS[self.likelihood], sampler, guess), self.experiment)
+
+    def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
+        return {"posterior": self._parameters(draws), **self._data_groups()}
+
+    def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
+        """The simulated data are sufficient statistics, for the same numbers of units."""
+        sites = simulate(PROGRAMS[self.likelihood], self.experiment, draws, seed)
+        n = self.experiment.n
+        if "center" not in sites:
+            statistics = {"total": sites["total"] * (n > 0)}
+        else:
+            count = sites.get("total", np.broadcast_to(n, sites["mu"].shape))
+            center = (self.origin + self.unit * sites["center"]) * (count > 0)
+            sd = self.unit * np.sqrt(sites["squares"] / np.maximum(count - 1, 1)) * (count > 1)
+            statistics = {"total": n * center, "sd": sd}
+            if LIKELIHOODS[self.likelihood].logged:
+                statistics = {"positives": count, "log_mean": center, "log_sd": sd}
+        groups = {"prior": self._parameters(sites), "prior_predictive": self._labelled(statistics)}
+        return groups | self._data_groups()
+
+    def _standardized(self, conjugate: Conjugate) -> Conjugate:
+        if (normal := conjugate.normal) is None:
+            return conjugate
+        loc, scale = (normal.loc - self.origin) / self.unit, normal.scale / self.unit**2
+        return conjugate._replace(normal=normal._replace(loc=loc, scale=scale))
+
+    def _parameters(self, sites: Draws) -> xr.Dataset:
+        """With `mean`, the mean value per unit."""
+        values: Draws = {name: sites[name] for name in ("conversion", "rate") if name in sites}
+        mean = values.get("conversion", 1.0)
+        if "mu" in sites:
+            mu = values["mu"] = self.origin + self.unit * sites["mu"]
+            sigma2 = values["sigma2"] = self.unit**2 * sites["sigma2"]
+            with np.errstate(over="ignore"):
+                mean = mu if self.likelihood == "normal" else mean * np.exp(mu + sigma2 / 2)
+        elif "rate" in sites:
+            mean = sites["rate"] if self.likelihood == "poisson" else 1 / sites["rate"]
+        return self._labelled(values | {"mean": np.asarray(mean)})
+
+    def _labelled(self, values: Draws) -> xr.Dataset:
+        variables = {name: (DIMENSIONS, draws) for name, draws in values.items()}
+        return xr.Dataset(variables, {"variant": self.statistics.index.to_numpy(str)})
+
+    def _data_groups(self) -> dict[str, xr.Dataset]:
+        columns = {name: ("variant", values.to_numpy()) for name, values in self.statistics.items()}
+        return {
+            "observed_data": xr.Dataset(columns, {"variant": self.statistics.index.to_numpy(str)}),
+            "constant_data": xr.Dataset({f"prior_{name}": x for name, x in self.prior.items()}),
+        }

@@ -1,0 +1,171 @@
+"""A fitted A/B test: the answers, by quadrature on the exact posterior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from impactzoo.counterfactual import marginals
+from impactzoo.counterfactual.contest import Contest
+from impactzoo.counterfactual.lognormal_mean import log_mean_of
+from impactzoo.data.arguments import choice, fraction
+from impactzoo.data.tables import as_table
+from impactzoo.models.ab_test import checks
+from impactzoo.models.ab_test.decision import Decision, decide
+from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
+from impactzoo.models.ab_test.page import experiment_page
+from impactzoo.models.ab_test.posterior import Conjugate
+from impactzoo.models.ab_test.statistics import pool, read_statistics
+from impactzoo.models.fit import Fit
+from impactzoo.reporting.page import Page
+
+if TYPE_CHECKING:
+    from impactzoo.models.ab_test.spec import ABTest
+    from impactzoo.reporting.figures import Figure
+
+
+class ABTestFit(Fit["ABTest"]):
+    """Which variant is best. The answers have no Monte Carlo error, whatever drew `idata`."""
+
+    def summary(
+        self, interval: float = 0.95, *, metric: str | None = None, margin: float | None = None
+    ) -> pd.DataFrame:
+        """A row a variant, the control first. `metric` and `margin` replace the model's.
+
+        `median`, `lower` and `upper` describe the metric. `lift` is its difference from the
+        control's, as a fraction of that. `expected_loss` is what choosing the variant is expected
+        to give up against the best one, in the metric's units. For a log-normal's mean or median
+        that expectation is infinite, so there it is the expected loss in logs, times the leading
+        variant's median.
+        """
+        model = replace(
+            self.model,
+            metric=self.model.metric if metric is None else metric,
+            margin=self.model.margin if margin is None else margin,
+        )
+        question = (fraction("interval", interval), model.metric, model.margin)
+        if question not in self._answers:
+            table = self._contest(model.metric).table(
+                interval, model.margin, model.relative_margin, model.smaller_is_better
+            )
+            statistics = self.statistics()
+            self._answers[question] = statistics[["n"]].join(table.set_axis(statistics.index))
+        return self._answers[question].copy()
+
+    def decide(self, tolerance: float | None = None) -> Decision:
+        """Stop if the least expected loss is within `tolerance`, which replaces the model's.
+
+        A thin variant or a sample-ratio mismatch keeps the test from stopping.
+        """
+        model = self.model if tolerance is None else replace(self.model, tolerance=tolerance)
+        statistics = self.statistics()
+        return decide(
+            self.summary(),
+            model.tolerance,
+            mismatched=any(checks.sample_ratio(statistics, model.split)),
+            thin=any(checks.thin_variants(statistics, model.likelihood)),
+        )
+
+    def statistics(self) -> pd.DataFrame:
+        """The sufficient statistics of all the data so far, a row a variant."""
+        return self.idata["observed_data"].to_dataset().to_dataframe()
+
+    def posterior_parameters(self) -> pd.DataFrame:
+        """The conjugate posterior's parameters by variant, under the names that `prior` takes."""
+        parts = (part._asdict() for part in self._posterior if part is not None)
+        columns = {name: values for part in parts for name, values in part.items()}
+        return pd.DataFrame(columns, self.statistics().index)
+
+    def update(self, data: Any, *, summarized: bool | None = None, **options: Any) -> ABTestFit:
+        """A new fit to the data so far and one more batch. Other options are those of `fit`.
+
+        The batch has the form that the model states, unless `summarized` says otherwise. The
+        default prior is set afresh, so batches in any order give the fit to all of them at once.
+        """
+        model = self.model
+        form = model.summarized if summarized is None else summarized
+        batch = read_statistics(model, as_table(data), choice("summarized", form, (True, False)))
+        table = pool(pd.concat([self.statistics(), batch])).reset_index()
+        sizes = self.idata["posterior"].sizes
+        before = {
+            "draws": sizes["draw"],
+            "chains": sizes["chain"],
+            "seed": self.idata.attrs["seed"],
+        }
+        pooled = replace(model, summarized=True, response="", variant="variant")
+        return ABTestFit(model, pooled.fit(table, **before | options).idata)
+
+    def plot(self) -> Figure:
+        """Each variant's posterior."""
+        from impactzoo.models.ab_test.plots import posterior_figure
+
+        return posterior_figure(self.model, self.summary(), self._contest(self.model.metric))
+
+    def plot_lift(self, interval: float = 0.95) -> Figure:
+        """Each variant's lift over the control, with its interval."""
+        from impactzoo.models.ab_test.plots import lift_figure
+
+        return lift_figure(self.summary(interval), interval)
+
+    def plot_loss(self) -> Figure:
+        """The expected loss of choosing each variant, against the tolerance."""
+        from impactzoo.models.ab_test.plots import loss_figure
+
+        return loss_figure(self.model, self.summary(), self.decide())
+
+    def _headline(self) -> dict[str, xr.DataArray]:
+        return {}
+
+    def _cautions(self) -> Iterator[str]:
+        statistics, likelihood = self.statistics(), self.model.likelihood
+        yield from checks.sample_ratio(statistics, self.model.split)
+        yield from checks.thin_variants(statistics, likelihood)
+        yield from checks.misfit(statistics, likelihood)
+
+    def _page(self, interval: float) -> Page:
+        return experiment_page(self, interval)
+
+    @cached_property
+    def _answers(self) -> dict[tuple[float, str, float], pd.DataFrame]:
+        return {}
+
+    @cached_property
+    def _posterior(self) -> Conjugate:
+        stored, statistics = self.idata["constant_data"].data_vars, self.statistics()
+        prior = {str(name).removeprefix("prior_"): float(x) for name, x in stored.items()}
+        return Conjugate.of(prior, len(statistics)).updated(self.model.likelihood, statistics)
+
+    def _contest(self, metric: str) -> Contest:
+        posteriors = [
+            Conjugate(*(_item(part, index) for part in self._posterior))
+            for index in range(len(self.statistics()))
+        ]
+        logged = LIKELIHOODS[self.model.likelihood].logged and metric in ("mean", "median")
+        return Contest([_marginal(self.model, metric, one) for one in posteriors], logged)
+
+
+def _item(part: Any, index: int) -> Any:
+    return part and type(part)(*(float(values[index]) for values in part))
+
+
+def _marginal(model: ABTest, metric: str, posterior: Conjugate) -> marginals.Marginal:
+    conversion, normal, rate = posterior
+    if rate is not None and model.likelihood == "poisson":
+        return marginals.Gamma(*rate)
+    if rate is not None:
+        return marginals.InverseGamma(
+            rate.shape, rate.rate * (1 if metric == "mean" else math.log(2))
+        )
+    if normal is None or metric == "conversion":
+        return marginals.Beta(*conversion or ())
+    if metric == "sigma2":
+        return marginals.variance_of(normal)
+    if metric != "mean" or model.likelihood == "normal":
+        return marginals.location_of(normal)
+    return log_mean_of(normal, conversion)
