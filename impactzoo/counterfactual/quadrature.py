@@ -58,10 +58,15 @@ def expected_shortfall(chosen: Marginal, others: Sequence[Marginal], margin: flo
     below, center, above = own[len(own) // 2 - 1 :][:3]
     center, spread = (0.0, center / 100) if chosen.positive else (center, above - below)
     ladders = (np.minimum(np.maximum(ladder, start), end) for ladder in (own, *rivals))
-    nodes, weights = _panels([np.arcsinh((ladder - center) / spread) for ladder in ladders])
+    rungs = [np.arcsinh((ladder - center) / spread) for ladder in ladders]
+    nodes, weights = _panels([*rungs, np.arange(rungs[0][0], max(u[-1] for u in rungs), 0.8)])
     x = center + spread * np.sinh(nodes)
     exceeded = reduce(lambda a, b: a + b - a * b, (other.sf(x + margin) for other in others))
-    return float(spread * (weights * np.cosh(nodes)) @ (chosen.cdf(x) * exceeded))
+    inside = spread * (weights * np.cosh(nodes)) @ (chosen.cdf(x) * exceeded)
+    # Where a mean barely exists, much of it lies in the power tails beyond any ladder.
+    beyond = [(other, other.sf(end + margin) * (end - center)) for other in others]
+    beyond += [] if chosen.positive else [(chosen, chosen.cdf(start) * (center - start))]
+    return float(inside + sum(area / (tail.tail_power - 1) for tail, area in beyond))
 
 
 def expected_maximum(marginals: Sequence[StudentT | InverseGamma]) -> float:

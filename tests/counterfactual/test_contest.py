@@ -22,7 +22,7 @@ def powers_of_ten(low, high):
     return st.floats(low, high).map(lambda power: 10**power)
 
 
-@given(powers_of_ten(0.1, 5), powers_of_ten(0.1, 5), powers_of_ten(-1, 1))
+@given(powers_of_ten(0.001, 5), powers_of_ten(0.001, 5), powers_of_ten(-1, 1))
 def test_two_inverse_gammas_have_closed_forms(a, b, ratio):
     chosen, other = InverseGamma(a, a * ratio), InverseGamma(b, b)
     z = a * ratio / (a * ratio + b)
@@ -30,6 +30,15 @@ def test_two_inverse_gammas_have_closed_forms(a, b, ratio):
     loss = gained - a * ratio / (a - 1) * special.betainc(b, a - 1, 1 - z)
     assert probability_above(chosen, [other]) == pytest.approx(special.betainc(a, b, z), abs=1e-8)
     assert expected_shortfall(chosen, [other]) == pytest.approx(loss, rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize("df", [1.001, 3, 1000])
+def test_a_narrow_posterior_beside_a_wide_one(df):
+    """Against a constant at its centre, the loss is half the wide one's mean distance from it."""
+    narrow, wide = StudentT(50, 0, 1e-9), StudentT(df, 0, 1)
+    half = np.sqrt(df) / (df - 1) / special.beta(df / 2, 0.5)
+    for chosen, other in [(narrow, wide), (wide, narrow)]:
+        assert expected_shortfall(chosen, [other]) == pytest.approx(half, rel=1e-7)
 
 
 def test_a_loss_that_does_not_exist_is_infinite():
