@@ -19,7 +19,10 @@ from impactzoo.models.causal_impact.components import (
     SpikeSlab,
 )
 from impactzoo.models.causal_impact.spec import CausalImpact
+from impactzoo.models.comparisons.questions import fixed_transition, predictive_comparisons
+from impactzoo.models.comparisons.regression import ComparedGLM  # noqa: F401  For `load`.
 from impactzoo.models.fit import load
+from impactzoo.models.glm.spec import GLM
 from impactzoo.models.mmm.adstock import (
     BinomialAdstock,
     DelayedAdstock,
@@ -45,6 +48,7 @@ from impactzoo.models.mmm.saturation import (
 from impactzoo.models.mmm.spec import MMM
 
 __all__ = [
+    "GLM",
     "HMC",
     "MMM",
     "NUTS",
@@ -85,6 +89,8 @@ __all__ = [
     "WeibullPDFAdstock",
     "__version__",
     "datasets",
+    "fixed_transition",
     "load",
+    "predictive_comparisons",
     "read_table",
 ]

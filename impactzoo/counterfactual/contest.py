@@ -25,8 +25,8 @@ class Contest:
 
     marginals: Sequence[Marginal]
     logged: bool = False
-    """Whether the marginals describe the metric's log. The loss is then E(log best − log V) times
-    the leader's median, since the metric itself may have no expectation."""
+    """Whether the marginals describe the metric's log. The metric may then have no expectation, so
+    the loss is the leader's median times 1 − exp(−E(log best − log V)), or its mirror image."""
 
     def table(
         self, interval: float, margin: float, relative: bool, smaller_is_better: bool
@@ -43,7 +43,9 @@ class Contest:
         below = np.array([self._below(m, signed, relative) for m in self.marginals[1:]])
         table["probability_beats_control"] = [np.nan, *(below if smaller_is_better else 1 - below)]
         loss = np.array([expected_shortfall(*duel) for duel in duels])
-        table["expected_loss"] = loss * table["median"][loss.argmin()] if self.logged else loss
+        leader = table["median"][table["probability_best"].argmax()]
+        sign = 1 if smaller_is_better else -1
+        table["expected_loss"] = leader * sign * np.expm1(sign * loss) if self.logged else loss
 
         for name, level in zip(("lift", "lift_lower", "lift_upper"), levels, strict=True):
             table[name] = [np.nan, *(self._lift(m, level) for m in self.marginals[1:])]

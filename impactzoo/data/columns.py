@@ -35,13 +35,21 @@ def numbers(table: pd.DataFrame, name: str, *, allow_missing: bool = False) -> N
     return values
 
 
+def counts(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
+    """A column of whole numbers from 0 up."""
+    values = numbers(table, name)
+    faulty = (values < 0) | (values != np.round(values))
+    reject(table[name], faulty, "is not a count", "Give whole numbers from 0 up.")
+    return values
+
+
 def numeric_names(table: pd.DataFrame, besides: Collection[str]) -> list[str]:
     """The names of the numeric and boolean columns, other than those in ``besides``.
 
     A text column counts if most of its values are numbers, so that `numbers` reports a stray
     word instead of the column being passed over.
     """
-    return [name for name in table.columns if name not in besides and _is_numeric(table[name])]
+    return [name for name in table.columns if name not in besides and is_numeric(table[name])]
 
 
 def to_floats(cells: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -70,7 +78,7 @@ def _has_numeric_type(cells: pd.Series) -> bool:
     return cells.dtype.kind in "biuf"
 
 
-def _is_numeric(cells: pd.Series) -> bool:
+def is_numeric(cells: pd.Series) -> bool:
     if _has_numeric_type(cells):
         return True
     values, unreadable = to_floats(cells)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from impactzoo.data.tables import read_table
 
-__all__ = ["checkout", "marketing", "seatbelts"]
+__all__ = ["checkout", "marketing", "seatbelts", "subscribers"]
 
 _CURVES = {"tv": (0.6, 1e-4, 30_000), "search": (0.1, 2e-4, 32_000), "social": (0.3, 4e-4, 12_000)}
 
@@ -102,3 +102,23 @@ def checkout() -> pd.DataFrame:
     revenue = (random.uniform(size=page.size) < conversion) * random.lognormal(mu, sd).round(2)
     names = np.array(["control", "one_click", "upsell"])
     return pd.DataFrame({"page": names[page], "revenue": revenue})
+
+
+def subscribers() -> pd.DataFrame:
+    """Whether each of 1,500 simulated subscribers renewed. Always the same.
+
+    The log odds of ``renewed`` are 2 − 0.08 ``price`` + 0.5 log ``visits`` + an effect of the
+    ``region`` (north 0, south −0.5, west 0.4) + 0.6 × ``reminded`` × (``years`` − 3). So a reminder
+    helps old subscribers and puts new ones off.
+    """
+    random, size = np.random.RandomState(2025), 1500
+    region = random.randint(3, size=size)
+    years = random.uniform(0, 6, size).round(1)
+    price = (30 + 4 * region + random.normal(0, 6, size)).round()
+    visits = 1 + random.poisson(random.gamma(2, 1 + years / 2))
+    reminded = random.uniform(size=size) < 0.5
+    odds = 2 - 0.08 * price + 0.5 * np.log(visits) + np.array([0, -0.5, 0.4])[region]
+    renewed = random.logistic(size=size) < odds + 0.6 * reminded * (years - 3)
+    columns = {"price": price, "visits": visits, "years": years, "reminded": reminded.astype(int)}
+    regions = np.array(["north", "south", "west"])[region]
+    return pd.DataFrame({"renewed": renewed.astype(int), **columns, "region": regions})

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import json
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from impactzoo.data.errors import DataError
-from impactzoo.data.files import FilePath, atomic_path
+from impactzoo.data.files import FilePath
 from impactzoo.data.storage import load_fit, save_fit
 from impactzoo.diagnostics.checks import diagnose
 from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.models.model import Model
 from impactzoo.reporting.numbers import count
-from impactzoo.reporting.page import Page
+from impactzoo.reporting.page import Page, Presentable
 
 if TYPE_CHECKING:
     from impactzoo.reporting.figures import Figure
@@ -26,7 +26,17 @@ if TYPE_CHECKING:
 ModelT = TypeVar("ModelT", bound=Model)
 
 
-class Fit(ABC, Generic[ModelT]):
+class RowPredictor(NamedTuple):
+    """A prediction for each row that depends on that row alone."""
+
+    predict: Callable[[pd.DataFrame], Any]
+    """Rows → (row,) or (draw, row)."""
+    columns: Sequence[str]
+    categorical: Collection[str] = ()
+    """The columns that are categories even if they hold numbers."""
+
+
+class Fit(Presentable, Generic[ModelT]):
     """A `model` and its draws, `idata`: a DataTree in ArviZ's layout and the user's units.
 
     A model's result supplies `summary`, `plot`, `_headline`, `_page` and perhaps `_cautions`.
@@ -34,6 +44,7 @@ class Fit(ABC, Generic[ModelT]):
 
     _row_dimension: ClassVar[str] = "time"
     """Variables along this dimension grow with the data, and `diagnose` leaves them out."""
+    _own_comparisons: ClassVar[str] = "fit.summary()"
 
     def __init__(self, model: ModelT, idata: xr.DataTree) -> None:
         self.model = model
@@ -60,6 +71,13 @@ class Fit(ABC, Generic[ModelT]):
         """Doubts about the model's assumptions that the draws raise, each with its remedy."""
         return ()
 
+    def _row_predictor(self) -> RowPredictor:
+        """For predictive comparisons."""
+        raise DataError(
+            f"A fit of {type(self.model).__name__} does not predict each row from that row alone, "
+            f"so it has no predictive comparisons. Use {self._own_comparisons} instead."
+        )
+
     def diagnose(self) -> Diagnosis:
         """Whether the sampling can be trusted, and what to keep in mind even if it can."""
         if self._diagnosis is None:
@@ -68,7 +86,6 @@ class Fit(ABC, Generic[ModelT]):
         return self._diagnosis
 
     def page(self, interval: float = 0.95) -> Page:
-        """All that the terminal and the report say, before either lays it out."""
         diagnosis = self.diagnose()
         sizes, attrs = self.idata["posterior"].sizes, self.idata.attrs
         outcome = "passed its checks" if diagnosis.ok else "FAILED its checks"
@@ -84,20 +101,13 @@ class Fit(ABC, Generic[ModelT]):
 
     def report(self, path: FilePath, interval: float = 0.95) -> None:
         """Write the answers, plots, assumptions, diagnostics and priors as one HTML file."""
-        from impactzoo.reporting.html import page_html
+        from impactzoo.reporting.html import write_page
 
-        html = page_html(self.page(interval), self.diagnose().table, str(self.model))
-        with atomic_path(path) as temporary:
-            temporary.write_text(html, encoding="utf-8")
+        write_page(path, self.page(interval), self.diagnose().table, str(self.model))
 
     def save(self, path: FilePath) -> None:
         """Write the model and its draws as a netCDF file that `load` reads."""
         save_fit(path, self.model, self.idata)
-
-    def __repr__(self) -> str:
-        from impactzoo.reporting.terminal import page_text
-
-        return page_text(self.page())
 
 
 def load(path: FilePath) -> Fit:

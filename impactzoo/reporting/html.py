@@ -7,11 +7,20 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from impactzoo._version import __version__
+from impactzoo.data.files import FilePath, atomic_path
 from impactzoo.reporting.numbers import number
 from impactzoo.reporting.page import Chart, Page, Table
 
 
-def page_html(page: Page, diagnostics: pd.DataFrame, model: str) -> str:
+def write_page(
+    path: FilePath, page: Page, diagnostics: pd.DataFrame | None = None, model: str = ""
+) -> None:
+    html = page_html(page, diagnostics, model)
+    with atomic_path(path) as temporary:
+        temporary.write_text(html, encoding="utf-8")
+
+
+def page_html(page: Page, diagnostics: pd.DataFrame | None, model: str) -> str:
     """The page with its charts, a `Diagnosis.table`, and the printed `model` with its priors."""
     environment = Environment(
         loader=PackageLoader("impactzoo.reporting"),
@@ -21,8 +30,9 @@ def page_html(page: Page, diagnostics: pd.DataFrame, model: str) -> str:
         lstrip_blocks=True,
     )
     environment.filters["data_uri"] = _data_uri
+    table = None if diagnostics is None else _diagnostics_table(diagnostics)
     return environment.get_template("report.html").render(
-        page=page, diagnostics=_diagnostics_table(diagnostics), model=model, version=__version__
+        page=page, diagnostics=table, model=model, version=__version__
     )
 
 

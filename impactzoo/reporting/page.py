@@ -5,6 +5,7 @@ Every string is plain text, and each renderer escapes it.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -44,3 +45,16 @@ class Page:
     sampling: str = ""
     problems: Sequence[str] = ()
     cautions: Sequence[str] = ()
+
+
+class Presentable(ABC):
+    """A result that prints as its page."""
+
+    @abstractmethod
+    def page(self, interval: float = 0.95) -> Page:
+        """All that the terminal and the report say, before either lays it out."""
+
+    def __repr__(self) -> str:
+        from impactzoo.reporting.terminal import page_text
+
+        return page_text(self.page())

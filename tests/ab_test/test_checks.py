@@ -124,3 +124,37 @@ def test_bad_statistics(columns, message):
     model = replace(MODEL, likelihood="bernoulli", summarized=True)
     with pytest.raises(iz.DataError, match=message):
         model.fit(pd.DataFrame({"arm": ["A", "B"], **columns}))
+
+
+def test_a_gap_between_means_does_not_leak_into_the_variances():
+    rng = np.random.default_rng(0)
+    data = table(A=rng.normal(100, 1, 200), B=rng.normal(200, 1.3, 2000))
+    summary = replace(MODEL, likelihood="normal").fit(data).summary(metric="sigma2")
+    np.testing.assert_allclose(summary["median"], data.groupby("arm")["y"].var(), rtol=0.02)
+
+
+def test_a_leader_that_the_wrong_shape_picked_does_not_stop_the_test():
+    rng = np.random.default_rng(0)
+    decision = MODEL.fit(table(A=rng.gamma(2, 50, 9000), B=rng.gamma(0.8, 110, 9000))).decide()
+    assert not decision.stop
+    assert "A has the best average" in decision.verdict
+
+
+def test_the_loss_of_a_sure_loser_is_the_gap():
+    summary = MODEL.fit(table(A=lognormal(0, 5000), B=3 * lognormal(0, 5000))).summary()
+    gap = summary["median"].diff()["B"]
+    assert summary["expected_loss"]["A"] == pytest.approx(gap, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::impactzoo.ConvergenceWarning", "ignore::RuntimeWarning")
+@pytest.mark.parametrize("prior", [("shape", "scale"), ("successes", "failures")])
+def test_a_posterior_too_vague_to_compare_is_refused(prior):
+    model = replace(HURDLE, prior=dict.fromkeys(prior, 0.001))
+    with pytest.raises(iz.DataError, match="Leave out prior="):
+        model.fit(table(A=np.zeros(50), B=np.zeros(50))).summary()
+
+
+def test_labels_survive_a_change_of_type_and_an_empty_batch():
+    data = table(A=lognormal(3, 40), B=lognormal(3, 40)).assign(arm=np.repeat([0, 1], 40))
+    fit = MODEL.fit(data).update(data.astype(float)).update(data[:0])
+    assert fit.statistics()["n"].to_dict() == {"0": 80, "1": 80}

@@ -108,10 +108,12 @@ def test_every_column_agrees_with_simulation(field, relative, sign):
     values = np.exp(draws) if logged else draws
     gain, size = values[..., 1:] - values[..., :1], np.abs(values[..., :1])
     loss = (sign * draws).max(-1, keepdims=True) - sign * draws
-    unit = table["median"][table["expected_loss"].idxmin()] if logged else 1
+    if logged:
+        leader = table["median"][table["probability_best"].idxmax()]
+        table["expected_loss"] = -sign * np.log(1 - sign * table["expected_loss"] / leader)
     simulated = {
         "probability_best": loss == 0,
-        "expected_loss": loss * unit,
+        "expected_loss": loss,
         "probability_beats_control": sign * gain > 0.2 * (size if relative else 1),
     }
     exact = {name: table[name].dropna().to_numpy() for name in simulated}

@@ -8,12 +8,28 @@ from scipy.special import chdtrc
 
 from impactzoo.data.messages import shown
 from impactzoo.models.ab_test.posterior import events
+from impactzoo.models.ab_test.spec import ABTest
 
 MISMATCH_LEVEL = 0.001
 FEWEST_UNITS = 30
 FEWEST_EVENTS = 10
 STANDARD_ERRORS = 4
 NOTABLE_BIAS = 0.02
+
+
+def obstacle(model: ABTest, statistics: pd.DataFrame, summary: pd.DataFrame) -> str:
+    """Why the test must not stop whatever the loss, or "" if it may."""
+    if any(sample_ratio(statistics, model.split)):
+        return "Do not decide yet: the variants' sizes do not match the planned split."
+    if any(thin_variants(statistics, model.likelihood)):
+        return "Keep testing: a variant has too little data."
+    if model.metric == "mean" and "log_mean" in statistics and any(_not_lognormal(statistics)):
+        averages = statistics["total"] / statistics["n"] * (-1 if model.smaller_is_better else 1)
+        if (plain := averages.idxmax()) != summary["probability_best"].idxmax():
+            return (
+                f"Do not decide yet: the data are not log-normal, and {plain} has the best average."
+            )
+    return ""
 
 
 def sample_ratio(statistics: pd.DataFrame, split: Mapping[str, float] | None) -> Iterator[str]:

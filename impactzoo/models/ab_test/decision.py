@@ -24,22 +24,14 @@ class Decision:
         return self.verdict
 
 
-def decide(
-    summary: pd.DataFrame, tolerance: float | None, mismatched: bool, thin: bool
-) -> Decision:
+def decide(summary: pd.DataFrame, tolerance: float | None, obstacle: str) -> Decision:
     variant = summary.sort_values(
         ["expected_loss", "probability_best"], ascending=[True, False]
     ).index[0]
     loss, value, best = summary.loc[variant, ["expected_loss", "median", "probability_best"]]
     tolerance = DEFAULT_TOLERANCE * abs(value) if tolerance is None else tolerance
-    stop = bool(loss <= tolerance) and not (mismatched or thin)
-
-    if mismatched:
-        action = "Do not decide yet: the variants' sizes do not match the planned split."
-    elif thin:
-        action = "Keep testing: a variant has too little data."
-    else:
-        action = f"Stop, and choose {variant}." if stop else "Keep testing."
+    stop = bool(loss <= tolerance) and not obstacle
+    action = obstacle or (f"Stop, and choose {variant}." if stop else "Keep testing.")
     amount = "almost nothing" if loss < tolerance / 1000 else f"{number(loss, loss)} a unit"
     verdict = (
         f"{action} {variant} leads, and its chance of being best is {chance(best)}. Choosing it is "

@@ -11,6 +11,7 @@ from impactzoo.counterfactual.contest import Contest
 from impactzoo.models.ab_test.decision import Decision
 from impactzoo.models.ab_test.page import metric_name
 from impactzoo.reporting.figures import ACCENT, INK, MUTED, Figure, legend, named_rows, panels
+from impactzoo.reporting.intervals import interval_figure
 from impactzoo.reporting.numbers import percentage
 
 if TYPE_CHECKING:
@@ -36,14 +37,10 @@ def posterior_figure(model: ABTest, summary: pd.DataFrame, contest: Contest) -> 
 
 
 def lift_figure(summary: pd.DataFrame, interval: float) -> Figure:
-    rows = summary[1:]
+    lifts = summary[["lift", "lift_lower", "lift_upper"]][1:]
     title = f"Lift over {summary.index[0]}, with {percentage(interval)} intervals"
-    figure, (axes,) = panels([title], 0.7 + 0.4 * len(rows))
-    places = named_rows(axes, list(rows.index))
-    axes.axvline(0, color=INK, linewidth=0.8)
-    axes.hlines(places, rows["lift_lower"], rows["lift_upper"], color=ACCENT, linewidth=1.6)
-    axes.plot(rows["lift"], places, "o", color=ACCENT, markersize=5)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    figure = interval_figure(lifts.set_axis(["median", "lower", "upper"], axis=1), title)
+    figure.axes[0].xaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 

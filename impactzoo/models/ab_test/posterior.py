@@ -61,7 +61,7 @@ def normal_moments(statistics: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np
 
 
 def default_prior(likelihood: str, statistics: pd.DataFrame) -> dict[str, float]:
-    """A proper prior that is worth about one observation like the average of all variants.
+    """A proper prior that is worth a few observations like the average of all variants.
 
     It moves with the data's unit, so no answer depends on that. Being centred on the data, it
     gives a variant with no sales no chance of huge ones.
@@ -74,11 +74,20 @@ def default_prior(likelihood: str, statistics: pd.DataFrame) -> dict[str, float]
     elif likelihood == "exponential":
         prior |= {"shape": 2.0, "rate": total / n or 1.0}
     elif likelihood != "bernoulli":
-        (count,), (mean,), (squares,) = normal_moments(together)
-        variance = squares / max(count - 1, 1)
-        size = 1.0 if LIKELIHOODS[likelihood].logged else mean**2 or 1.0
-        if variance <= 1e-24 * size:
-            # Equal values, such as one price, show no spread. One value cannot show any.
-            variance = size * (1e-6 if count > 2 else 1.0)
-        prior |= {"loc": mean, "variance_scale": 1.0, "shape": 2.0, "scale": variance}
+        prior |= _normal_prior(*normal_moments(statistics), LIKELIHOODS[likelihood].logged)
     return {name: float(prior[name]) for name in LIKELIHOODS[likelihood].prior}
+
+
+def _normal_prior(
+    counts: np.ndarray, means: np.ndarray, squares: np.ndarray, logged: bool
+) -> dict[str, float]:
+    """σ² from the spread within variants, and μ wide enough that no gap between them adds to it."""
+    loc = counts @ means / max(counts.sum(), 1)
+    gap = np.max((means - loc) ** 2, where=counts > 0, initial=0.0)
+    freedom = np.maximum(counts - 1, 0).sum()
+    variance, size = squares.sum() / freedom if freedom else gap, 1.0 if logged else loc**2 or 1.0
+    if variance <= 1e-24 * size:
+        # Equal values, such as one price, show no spread. One value cannot show any.
+        variance = size * (1e-6 if freedom > 1 else 1.0)
+    weight = variance / (variance + gap)
+    return {"loc": loc, "variance_scale": weight, "shape": 2.0, "scale": variance}

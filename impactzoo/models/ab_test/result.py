@@ -15,6 +15,8 @@ from impactzoo.counterfactual import marginals
 from impactzoo.counterfactual.contest import Contest
 from impactzoo.counterfactual.lognormal_mean import log_mean_of
 from impactzoo.data.arguments import choice, fraction
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
 from impactzoo.data.tables import as_table
 from impactzoo.models.ab_test import checks
 from impactzoo.models.ab_test.decision import Decision, decide
@@ -41,8 +43,8 @@ class ABTestFit(Fit["ABTest"]):
         `median`, `lower` and `upper` describe the metric. `lift` is its difference from the
         control's, as a fraction of that. `expected_loss` is what choosing the variant is expected
         to give up against the best one, in the metric's units. For a log-normal's mean or median
-        that expectation is infinite, so there it is the expected loss in logs, times the leading
-        variant's median.
+        that expectation is infinite, so there it is the expected loss in logs, turned into a share
+        of the leading variant's median.
         """
         model = replace(
             self.model,
@@ -54,6 +56,11 @@ class ABTestFit(Fit["ABTest"]):
             table = self._contest(model.metric).table(
                 interval, model.margin, model.relative_margin, model.smaller_is_better
             )
+            if not abs(table["probability_best"].sum() - 1) < 0.001:
+                raise DataError(
+                    "The posteriors reach beyond floating point, so they cannot be compared. Leave "
+                    "out prior= or raise its values, or rescale the response."
+                )
             statistics = self.statistics()
             self._answers[question] = statistics[["n"]].join(table.set_axis(statistics.index))
         return self._answers[question].copy()
@@ -61,15 +68,12 @@ class ABTestFit(Fit["ABTest"]):
     def decide(self, tolerance: float | None = None) -> Decision:
         """Stop if the least expected loss is within `tolerance`, which replaces the model's.
 
-        A thin variant or a sample-ratio mismatch keeps the test from stopping.
+        A thin variant, a sample-ratio mismatch or a misfit that picks the leader prevents it.
         """
         model = self.model if tolerance is None else replace(self.model, tolerance=tolerance)
         statistics = self.statistics()
         return decide(
-            self.summary(),
-            model.tolerance,
-            mismatched=any(checks.sample_ratio(statistics, model.split)),
-            thin=any(checks.thin_variants(statistics, model.likelihood)),
+            self.summary(), model.tolerance, checks.obstacle(model, statistics, self.summary())
         )
 
     def statistics(self) -> pd.DataFrame:
@@ -88,6 +92,8 @@ class ABTestFit(Fit["ABTest"]):
         The batch has the form that the model states, unless `summarized` says otherwise. The
         default prior is set afresh, so batches in any order give the fit to all of them at once.
         """
+        if isinstance(data, pd.DataFrame) and not len(data):
+            return self
         model = self.model
         form = model.summarized if summarized is None else summarized
         batch = read_statistics(model, as_table(data), choice("summarized", form, (True, False)))
@@ -147,6 +153,13 @@ class ABTestFit(Fit["ABTest"]):
             for index in range(len(self.statistics()))
         ]
         logged = LIKELIHOODS[self.model.likelihood].logged and metric in ("mean", "median")
+        for variant, (_, normal, _) in zip(self.statistics().index, posteriors, strict=True):
+            if logged and normal is not None and normal.shape < 0.5:
+                raise DataError(
+                    f"Variant {shown(variant)} has no positive value, and a prior shape of "
+                    f"{normal.shape:g} leaves its {metric} unbounded. Leave out prior=, or give a "
+                    "shape of at least 0.5."
+                )
         return Contest([_marginal(self.model, metric, one) for one in posteriors], logged)
 
 

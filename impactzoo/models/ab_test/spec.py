@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from impactzoo.data.arguments import by_name, choice, finite, positive
+from impactzoo.data.categories import plain_label
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
@@ -67,7 +68,7 @@ class ABTest(Model["ABTestFit"]):
 
     def __post_init__(self) -> None:
         self._set(response=str(self.response), variant=str(self.variant))
-        self._check(lambda _, value: str(value), "control")
+        self._check(lambda _, value: str(plain_label(value)), "control")
         likelihood = LIKELIHOODS[choice("likelihood", self.likelihood, LIKELIHOODS)]
         choice(f"metric, for a {self.likelihood} likelihood,", self.metric, likelihood.metrics)
         for flag in ("smaller_is_better", "relative_margin", "summarized"):

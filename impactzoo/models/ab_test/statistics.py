@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from impactzoo.data.categories import plain_label
 from impactzoo.data.columns import column, numbers, reject
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 
@@ -26,7 +27,7 @@ def read_statistics(model: ABTest, table: pd.DataFrame, summarized: bool) -> pd.
     labels = column(table, model.variant)
     codes, variants = pd.factorize(labels)
     reject(labels, codes < 0, "is missing", "Name the variant of every row, or delete the row.")
-    names = np.array([str(variant) for variant in variants])
+    names = np.array([str(plain_label(variant)) for variant in variants.tolist()])
     if summarized:
         return pool(_stated(model, table).set_axis(names[codes]))
 
@@ -97,7 +98,7 @@ def _stated(model: ABTest, table: pd.DataFrame) -> pd.DataFrame:
         if name not in table and name not in ("n", *likelihood.statistics):
             return np.full(len(table), np.nan)
         values = numbers(table, name, allow_missing=True)
-        if name in ("n", "mean", *likelihood.statistics):
+        if ("total" if name == "mean" else name) in ("n", *likelihood.statistics):
             reject(table[name], np.isnan(values) & needed, "is missing", "Fill it in.")
         reject(table[name], (values < 0) & (not signed), "is negative", "Correct it.")
         return np.where(needed, values, 0.0)

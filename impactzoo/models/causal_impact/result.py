@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 class CausalImpactFit(Fit["CausalImpact"]):
     """What the intervention did to the response. Every answer is computed within each draw."""
 
+    _own_comparisons = "fit.effects(), or for the controls fit.inclusion(),"
+
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """The post-period's totals and effects, in the response's units.
 

@@ -37,6 +37,9 @@ class MMMFit(Fit["MMM"]):
     """
 
     _row_dimension = "date"
+    _own_comparisons = (
+        "fit.compute_counterfactual_contributions_dataset(), fit.roas() or fit.marginal_roas()"
+    )
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """Each component's counterfactual contribution, summed over dates and geos.

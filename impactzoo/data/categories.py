@@ -1,0 +1,67 @@
+"""Columns of categories, and of yes or no."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from impactzoo.data.columns import is_numeric, reject
+from impactzoo.data.messages import listed
+
+_YES = {"1", "1.0", "true", "t", "yes", "y"}
+_NO = {"0", "0.0", "false", "f", "no", "n"}
+
+
+def is_category(cells: pd.Series) -> bool:
+    """Whether a column holds labels, not amounts."""
+    return isinstance(cells.dtype, pd.CategoricalDtype) or not is_numeric(cells)
+
+
+def categories(cells: pd.Series) -> list[Any]:
+    """The values that occur, as numbers or text: in a Categorical's own order, or else sorted."""
+    _, values = _factorize(cells, sort=isinstance(cells.dtype, pd.CategoricalDtype))
+    labels = list(dict.fromkeys(values))
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return labels
+    return sorted(labels, key=lambda label: (isinstance(label, str), label))
+
+
+def codes_among(cells: pd.Series, levels: Sequence[Any]) -> NDArray[np.int_]:
+    """Each cell's place among `levels`, which `categories` gave for other rows."""
+    codes, values = _factorize(cells)
+    places = {level: place for place, level in enumerate(levels)}
+    codes = np.array([places.get(value, -1) for value in values])[codes]
+    reject(cells, codes < 0, "was not in the fitted data", f"Use one of {listed(levels)}.")
+    return codes
+
+
+def is_yes_or_no(cells: pd.Series) -> bool:
+    return all(_spelling(value) in _YES | _NO for value in cells.dropna().unique())
+
+
+def yes_or_no(cells: pd.Series, remedy: str = "Recode it as 0 or 1.") -> NDArray[np.bool_]:
+    """A column of 0 and 1, of booleans, or of such words as yes and no in any case."""
+    codes, values = _factorize(cells)
+    spellings = [_spelling(value) for value in values]
+    if unknown := [code for code, word in enumerate(spellings) if word not in _YES | _NO]:
+        reject(cells, np.isin(codes, unknown), "is neither yes nor no", remedy)
+    return np.array([word in _YES for word in spellings])[codes]
+
+
+def _factorize(cells: pd.Series, sort: bool = False) -> tuple[NDArray[np.int_], list[Any]]:
+    codes, values = pd.factorize(cells, sort=sort)
+    reject(cells, codes < 0, "is missing", "Fill it in, or delete the row.")
+    return codes, [plain_label(value) for value in values.tolist()]
+
+
+def plain_label(value: Any) -> Any:
+    """A label that JSON can hold. 2.0 and 2 are the same label."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if isinstance(value, int | float | str) else str(value)
+
+
+def _spelling(value: Any) -> str:
+    return str(value).strip().casefold()

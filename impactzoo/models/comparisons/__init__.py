@@ -1,0 +1,1 @@
+"""Average predictive comparisons, for any model that predicts row by row."""

@@ -1,0 +1,134 @@
+"""A fitted generalized linear model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from impactzoo.counterfactual.summary import summarize
+from impactzoo.data.tables import as_table
+from impactzoo.models.fit import Fit, RowPredictor
+from impactzoo.models.glm.design import Design, Encoded
+from impactzoo.models.glm.families import LINKS, inverse_link
+from impactzoo.reporting.numbers import count, estimate, percentage
+from impactzoo.reporting.page import Chart, Page, Table
+
+if TYPE_CHECKING:
+    from impactzoo.models.glm.spec import GLM  # noqa: F401
+    from impactzoo.reporting.figures import Figure
+
+CHECKED_DRAWS = 40
+NOTABLE_DISPERSION = 1.5
+
+
+class GLMFit(Fit["GLM"]):
+    """A regression's coefficients and predictions."""
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """A row a term, on the scale of the link, and then the standard deviations."""
+        posterior = self.idata["posterior"].dataset
+        draws = dict(zip(self._design.terms, posterior["coefficient"].values.T, strict=True))
+        spreads = {
+            name: posterior[name] for name in ("noise_sd", "dispersion") if name in posterior
+        }
+        for name in self.model.groups:
+            spreads[f"group_sd[{name}]"] = posterior["group_sd"].sel(grouping=name)
+        return pd.concat([summarize(draws, interval), summarize(spreads, interval)])
+
+    def predict(self, new: Any = None) -> xr.DataArray:
+        """Draws (chain, draw, row) of the left side's mean, by default for the fitted rows.
+
+        For the Bernoulli and the binomial that is the chance of a success in one trial.
+        """
+        encoded = self._design.encoded if new is None else self._design.encode(as_table(new))
+        sizes = self.idata["posterior"].sizes
+        means = self._means(encoded).reshape(sizes["chain"], sizes["draw"], -1)
+        labels = {dim: np.arange(sizes[dim]) for dim in ("chain", "draw")}
+        return xr.DataArray(means, labels, ("chain", "draw", "row"), name="mean")
+
+    def plot(self, interval: float = 0.95) -> Figure:
+        """What one standard deviation of each term does, on the scale of the link."""
+        from impactzoo.reporting.intervals import interval_figure
+
+        design = self._design
+        terms = self.summary(interval)[: len(design.terms)]
+        terms = terms.mul(design.encoded.matrix.std(axis=0), axis=0)[int(design.intercept) :]
+        title = f"Coefficient × the term's sd, with {percentage(interval)} intervals"
+        return interval_figure(terms if len(terms) else self.summary(interval), title)
+
+    def _row_predictor(self) -> RowPredictor:
+        design = self._design
+        return RowPredictor(
+            lambda rows: self._means(design.encode(rows)),
+            list(design.rows.columns),
+            design.categorical,
+        )
+
+    def _headline(self) -> dict[str, xr.DataArray]:
+        return {}
+
+    def _cautions(self) -> Iterator[str]:
+        """Pearson's statistic against its degrees of freedom."""
+        freedom = len(self._design.rows) - len(self._design.terms)
+        if self.model.family not in ("poisson", "binomial") or freedom < 10:
+            return
+        means = self._means(self._design.encoded, CHECKED_DRAWS).mean(axis=0)
+        expected = self.idata["constant_data"]["trials"].to_numpy() * means
+        variance = expected * (1 - means if self.model.trials else 1)
+        squares = (self.idata["observed_data"]["response"].to_numpy() - expected) ** 2
+        ratio = (squares / np.maximum(variance, 0.05)).sum() / freedom
+        if ratio > max(NOTABLE_DISPERSION, 1 + 5 * np.sqrt(2 / freedom)):
+            remedy = "groups= with a level a row" if self.model.trials else "the negative binomial"
+            yield (
+                f"The response varies {ratio:.1f} times as much as the {self.model.family} family "
+                f"allows, so the intervals are too narrow. Add the missing terms, or use {remedy}."
+            )
+
+    def _page(self, interval: float) -> Page:
+        level, link = percentage(interval), LINKS[self.model.family]
+        rows = [(str(name), *estimate(row)) for name, row in self.summary(interval).iterrows()]
+        return Page(
+            title=f"Regression of {self._design.formula.response}",
+            verdict=(
+                f"A {self.model.family.replace('_', ' ')} model of "
+                f"{count(len(self._design.rows), 'row')}: {self.model.formula}."
+            ),
+            table=Table(("", "Median", f"{level} interval"), rows),
+            paragraphs=[
+                f"Coefficients are on the {link} scale. Predictive comparisons give each input's "
+                "effect in the response's units, through every term that it enters."
+            ],
+            assumptions=["Rows are independent, given their terms and groups."],
+            charts=[
+                Chart(
+                    "The terms",
+                    "Each coefficient is scaled by its term's spread, to make them comparable.",
+                    f"A dot and a {level} interval for each term.",
+                    lambda: self.plot(interval),
+                )
+            ],
+        )
+
+    @cached_property
+    def _design(self) -> Design:
+        return Design.from_dataset(self.model, self.idata["constant_data"].to_dataset())
+
+    def _means(self, encoded: Encoded, most: int | None = None) -> np.ndarray:
+        """(draw, row), for all the draws or for about `most`."""
+
+        def draws(name: str) -> np.ndarray:
+            values = self.idata["posterior"][name].to_numpy()
+            values = values.reshape(-1, values.shape[-1])
+            return values[:: max(len(values) // most, 1) if most else 1]
+
+        linear = draws("coefficient") @ encoded.matrix.T
+        for levels in encoded.groups.T:
+            linear += draws("group_effect")[:, levels]
+        if self.model.exposure:
+            linear += encoded.offset
+        return inverse_link(self.model.family, linear)
