@@ -39,7 +39,7 @@ def run_json(*command):
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError(f"{command} failed")
+        raise RuntimeError(f"{command} ended with {os.waitstatus_to_exitcode(status)}")
     unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     return json.loads(output) | {"megabytes": usage.ru_maxrss / unit}
 

@@ -31,6 +31,9 @@ class Comparison(NamedTuple):
 
 def compare_pairs(pairing: Pairing, input: Input, predict: Predict, batch: int) -> Comparison:
     """Sum over the pairs, asking for about `batch` predictions at a time."""
+    # Once glibc has freed a block this large, it reuses smaller ones instead of mapping each
+    # temporary array afresh, which takes half of the time with a cheap predictor.
+    np.empty(30 << 20, np.uint8)
     totals, changes, sizes = np.zeros(()), [], []
     for starts, codes, weights in _batches(_by_value(pairing.blocks(), input), batch):
         parts = [
@@ -38,6 +41,14 @@ def compare_pairs(pairing: Pairing, input: Input, predict: Predict, batch: int) 
             for at in range(0, codes.shape[1], batch)
         ]
         change, size = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+        if input.unordered and not pairing.renormalize:
+            # The original estimator counts each row's pair with itself, where nothing changes.
+            size += (
+                len(pairing.ends)
+                / len(input.codes)
+                / pairing.constant
+                / (2 if pairing.drawn else 1)
+            )
         totals = totals + change.sum(axis=2)
         changes.append(change.mean(axis=1))
         sizes.append(size)
@@ -58,7 +69,7 @@ def _by_value(blocks: Iterable[Pairs], input: Input) -> Iterator[tuple[np.ndarra
     count = len(input.levels)
     for starts, ends, _, weights in blocks:
         codes = input.codes[ends]
-        if count < weights.shape[1]:
+        if count < 0.8 * weights.shape[1]:
             cells = count * np.arange(len(starts))[:, None] + codes
             weights = np.bincount(cells.ravel(), weights.ravel(), count * len(starts))
             codes, weights = np.arange(count), weights.reshape(-1, count)
@@ -94,8 +105,10 @@ def _sums(
     if input.unordered:
         squares = weighted(change**2, weights)
         return np.stack([np.full_like(squares, np.nan), squares]), np.stack([total, total])
-    step = input.levels[codes] - input.levels[own]
-    signed_weights = weights * np.sign(step)
+    step = input.levels[codes]
+    step -= input.levels[own]
+    signed_weights = np.sign(step)
+    signed_weights *= weights
     changes = [weighted(change, signed_weights), weighted(np.abs(change, out=change), weights)]
     return np.stack(changes), np.stack([np.einsum("sm,sm->s", step, signed_weights), total])
 

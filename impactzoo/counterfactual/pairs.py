@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-BLOCK = 1 << 17
+BLOCK = 1 << 15
 """Weights computed at a time, which then stay in the processor's cache."""
 
 

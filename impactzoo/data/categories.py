@@ -8,14 +8,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from impactzoo.data.columns import is_numeric, reject
-from impactzoo.data.messages import listed
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import listed, shown
 
 _YES = {"1", "1.0", "true", "t", "yes", "y"}
 _NO = {"0", "0.0", "false", "f", "no", "n"}
 
 
 def is_category(cells: pd.Series) -> bool:
-    """Whether a column holds labels, not amounts."""
+    """Whether a column holds labels, not amounts. Times are neither."""
+    if cells.dtype.kind in "mM":
+        raise DataError(
+            f"Column {shown(cells.name)} holds times. Turn it into a number, such as days since "
+            "the start, or into a category, or leave it out."
+        )
     return isinstance(cells.dtype, pd.CategoricalDtype) or not is_numeric(cells)
 
 

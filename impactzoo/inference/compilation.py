@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -19,8 +19,25 @@ Completion = Callable[[Array, Sites, Any], Sites]
 """(key, draw, data) → what is stored of a draw. It draws whatever the kernel integrated out."""
 
 
-COMPILER_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
-"""LLVM's higher levels take half as long again to compile, and these loops run no faster."""
+@cache
+def compiler_options() -> dict[str, Any]:
+    """Our choices, less any that this version of XLA does not know."""
+    wanted = {
+        # LLVM's higher levels take half as long again to compile, and these loops run no faster.
+        "xla_backend_optimization_level": 1,
+        # These fusions queue work for threads that other chains keep busy. On a large model the
+        # queue grows by 100 MB a second.
+        "xla_cpu_experimental_ynn_fusion_type": "",
+    }
+
+    def known(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda: 0).lower().compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    return {name: value for name, value in wanted.items() if known({name: value})}
 
 
 def root_key(seed: Array | int) -> Array:
@@ -73,10 +90,10 @@ def _compile(kernel: Kernel, complete: Completion, structure: Any, shapes: tuple
     # NumPyro's handlers are not thread-safe, so this thread traces while the others compile.
     with ThreadPoolExecutor() as pool:
         started = jax.jit(start).lower(integer, integer, integer, data)
-        compiling = [pool.submit(started.compile, COMPILER_OPTIONS)]
+        compiling = [pool.submit(started.compile, compiler_options())]
         advanced = jax.jit(advance).lower(started.out_info, integer, data)
-        compiling.append(pool.submit(advanced.compile, COMPILER_OPTIONS))
+        compiling.append(pool.submit(advanced.compile, compiler_options()))
         _, (draws, _) = advanced.out_info
         completed = jax.jit(complete_block).lower(integer, integer, integer, draws, data)
-        compiling.append(pool.submit(completed.compile, COMPILER_OPTIONS))
+        compiling.append(pool.submit(completed.compile, compiler_options()))
     return CompiledChain(*(future.result() for future in compiling))

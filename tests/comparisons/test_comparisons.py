@@ -234,3 +234,18 @@ def test_the_report_shows_names_as_text(tmp_path):
 def test_bad_input(predictor, options, message):
     with pytest.raises(iz.DataError, match=message):
         summary(predictor, random_rows(), **options)
+
+
+def test_text_that_spells_numbers_is_a_category():
+    data = random_rows().assign(zip=np.resize(["01234", "60601", "90210"], 30))
+
+    def predictor(rows):
+        return (rows.zip == "90210") * 1.0
+
+    assert iz.fixed_transition(predictor, data, "zip", 60601, "90210")["mean"] == 1
+    same, v = (data.zip == "90210").to_numpy(), data[["u", "v", "w"]].to_numpy()
+    gaps = v[:, None] - v
+    weights = 1 / (1 + (gaps @ np.linalg.inv(np.cov(v.T)) * gaps).sum(-1))
+    original = np.sqrt(np.average(same[:, None] != same, weights=weights))
+    ours = summary(predictor, data, "zip", renormalize=False)
+    assert ours["impact_absolute"].item() == pytest.approx(original)

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import impactzoo as iz
 from impactzoo.cli import app
+from impactzoo.models.glm.design import Design
 from tests.support.monte_carlo import against_exact, assert_agree
 
 TERMS = "y ~ x * g + np.log(z)"
@@ -180,3 +181,20 @@ def test_cautions():
 def test_bad_input(formula, options, message):
     with pytest.raises(iz.DataError, match=message):
         iz.GLM(formula, **options).fit(simulated("bernoulli", 30).assign(gap=np.nan))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "terms"),
+    [
+        ("y ~ log(z) + .", {}, ["log(z)", "x", "z", "n"]),
+        ("y ~ n", {"groups": "n"}, ["n"]),
+        ("y ~ log(n) + C(n)", {}, ["log(n)", "C(n)[T.2]"]),
+    ],
+)
+def test_the_design_is_rebuilt_the_same(formula, options, terms):
+    data = simulated("gaussian", 30).drop(columns="g").eval("n = 1 + n % 2")
+    model = iz.GLM(formula, **options)
+    design = Design(model, data)
+    rebuilt = Design.from_dataset(model, design.to_dataset())
+    assert design.terms == rebuilt.terms == ["Intercept", *terms]
+    np.testing.assert_equal(rebuilt.encoded, design.encoded)

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 
-from impactzoo.inference.compilation import COMPILER_OPTIONS, root_key
+from impactzoo.inference.compilation import compiler_options, root_key
 from impactzoo.inference.kernel import Kernel, ProgramFunction, Sites
 from impactzoo.inference.simulation import run_forward, simulate
 from tests.support.monte_carlo import Scores, standardized
@@ -55,7 +55,7 @@ class JointTest:
         }
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+@partial(jax.jit, static_argnums=0, compiler_options=compiler_options())
 def _run(test: JointTest, keys: jax.Array, starts: Sites, data: Any, believed: Any) -> Any:
     def alternate(sites: Sites, key: jax.Array) -> tuple[Sites, tuple[Sites, Sites]]:
         kernel_key, data_key = jax.random.split(key)

@@ -29,10 +29,10 @@ def comparisons_page(result: PredictiveComparisons, draws: int, interval: float)
         "helps some rows and harms others.",
         *result.notes,
     ]
-    if result.sampled:
-        error = result.monte_carlo_error()["impact_absolute"].max()
+    if error := result.monte_carlo_error()["impact_absolute"].max():
         paragraphs.append(
-            f"Sampling gives the absolute impacts a standard error of up to {number(error, error)}"
+            "Sampling starts and their pairs gives the absolute impacts a standard error of up to "
+            + number(error, error)
             + (", which the intervals do not include." if draws > 1 else ".")
         )
     return Page(
@@ -40,7 +40,7 @@ def comparisons_page(result: PredictiveComparisons, draws: int, interval: float)
         verdict=(
             f"{first.name} moves the prediction most: by {_cell(first, 'impact_absolute')}, over "
             "the changes in it that are usual among similar rows."
-        ),
+        ).replace("\n", " "),
         table=Table(("", *_HEADINGS.values()), rows),
         paragraphs=paragraphs,
         assumptions=[
@@ -77,4 +77,4 @@ def _cell(row: pd.Series, measure: str) -> str:
     if f"{measure}_lower" not in row:
         return number(value, abs(value) / 10)
     bounds = {name: row[f"{measure}_{name}"] for name in ("lower", "upper")}
-    return "{} ({})".format(*estimate(pd.Series({"median": value, **bounds})))
+    return "{}\n({})".format(*estimate(pd.Series({"median": value, **bounds})))

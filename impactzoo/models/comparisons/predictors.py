@@ -17,7 +17,7 @@ from impactzoo.data.tables import as_table
 from impactzoo.models.fit import Fit, RowPredictor
 from impactzoo.models.model import Model
 
-MOST_ROWS, MOST_VALUES = 1 << 17, 1 << 22
+MOST_ROWS, MOST_VALUES = 1 << 16, 1 << 21
 """In one call of the predictor: rows, and rows × draws."""
 FEW_VALUES = 64
 MOST_CATEGORIES = 2000
@@ -31,7 +31,8 @@ class Rows:
         self._predict, columns, self._categorical = _adapt(predictor, list(table.columns))
         self.table = pd.DataFrame({name: column(table, name) for name in columns}, table.index)
         # A user's own predictor may know its columns by numbers.
-        own = isinstance(data, pd.DataFrame) and not isinstance(predictor, Fit)
+        self._own = not isinstance(predictor, Fit)
+        own = self._own and isinstance(data, pd.DataFrame)
         self._labels = dict(zip(table.columns, data.columns if own else table.columns, strict=True))
         # Three rows, so that no shape can be taken for its transpose.
         self.draws = len(self.predict(np.zeros(3, int), 1))
@@ -42,7 +43,10 @@ class Rows:
         return {name: self._input(name) for name in self.table}
 
     def is_categorical(self, name: str) -> bool:
-        return name in self._categorical or is_category(self.table[name])
+        """A user's own predictor gets text as text, even if it spells a number."""
+        cells = self.table[name]
+        text = self._own and pd.api.types.is_string_dtype(cells)
+        return name in self._categorical or text or is_category(cells)
 
     def predict(self, rows: np.ndarray, times: int, changed: pd.Series | None = None) -> np.ndarray:
         """(draw, row) for each of `rows` repeated `times`, with one column perhaps replaced."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from impactzoo.counterfactual.summary import summarize
 from impactzoo.data.arguments import choice, finite, names
+from impactzoo.data.categories import plain_label
 from impactzoo.data.errors import DataError
 from impactzoo.models.comparisons.plan import Plan
 from impactzoo.models.comparisons.predictors import Rows
@@ -64,11 +65,11 @@ def fixed_transition(
     name = choice("input", str(input), list(rows.table.columns))
     if rows.is_categorical(name):
         values = rows.values(name)
-        labels = list(map(str, values))
-        places = [labels.index(choice("A category", str(end), labels)) for end in (low, high)]
-        pair = values.iloc[places]
+        labels = [str(plain_label(value)) for value in values.tolist()]
+        wanted = (choice("A category", str(plain_label(end)), labels) for end in (low, high))
+        pair = values.iloc[list(map(labels.index, wanted))]
     else:
-        ends = [float(end) if isinstance(end, bool) else end for end in (low, high)]
+        ends = [float(end) if isinstance(end, bool | np.bool_) else end for end in (low, high)]
         pair = pd.Series([finite("low", ends[0]), finite("high", ends[1])], name=name)
         if (typed := pair.astype(rows.table[name].dtype, errors="ignore")).eq(pair).all():
             pair = typed

@@ -66,9 +66,10 @@ class ComparedGLMFit(GLMFit):
     def _page(self, interval: float) -> Page:
         page, regression = self.comparisons.page(interval), GLMFit(self.model, self.idata)
         own = regression._page(interval)
+        formula = self._design.formula
         return replace(
             page,
-            title=f"Predictive comparisons for {self._design.formula.response}",
+            title=f"Predictive comparisons for {'log ' * formula.logged}{formula.response}",
             paragraphs=[f"{own.verdict} {page.sampling}", *page.paragraphs],
             assumptions=[*page.assumptions, *own.assumptions],
         )

@@ -75,7 +75,8 @@ class PredictiveComparisons(Presentable):
     def monte_carlo_error(self) -> pd.DataFrame:
         """Each measure's standard error from sampling starts, and from drawing their ends.
 
-        It is 0 where all pairs were used. The intervals do not include it.
+        It leaves out the error from limiting the end rows, which is small with thousands of them.
+        The intervals do not include it.
         """
         errors = [result.error for result in self._results.values()]
         return pd.DataFrame(errors, self._index, list(MEASURES))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -38,18 +39,17 @@ class Design:
 
     def __init__(self, model: GLM, table: pd.DataFrame) -> None:
         self.model = model
-        sizes = [name for name in (model.trials, model.exposure) if name]
-        others = [name for name in table.columns if name not in (*sizes, *model.groups)]
-        self.formula = parse_formula(model.formula, others)
+        roles = (model.trials, model.exposure, *model.groups)
+        self.formula = parse_formula(model.formula, (name for name in table if name not in roles))
         self.inputs = list(dict.fromkeys([*self.formula.inputs, *model.groups]))
-        self.categorical = [
-            name
-            for name in self.inputs
-            if name in {*model.groups, *self.formula.discrete} or is_category(column(table, name))
-        ]
-        self.levels = {name: categories(table[name]) for name in self.categorical if name in table}
-        for name in set(self.formula.inputs) & self.levels.keys():
-            if len(self.levels[name]) > MOST_TERMS:
+        read = [column(table, name).name for name in (*self.inputs, model.exposure) if name]
+        # In the table's order, on which the meaning of a "." depends.
+        self.columns = [name for name in table if name in read]
+        self.labelled = [name for name in self.inputs if is_category(table[name])]
+        self.categorical = [*self.labelled, *self.formula.discrete, *model.groups]
+        self.levels = {name: categories(table[name]) for name in self.categorical}
+        for name in self.formula.inputs:
+            if len(self.levels.get(name, ())) > MOST_TERMS and name not in model.groups:
                 raise DataError(
                     f"Column {shown(name)} has {len(self.levels[name]):,} categories, and each "
                     "would be a term. Leave it out, merge some, or give it as groups=."
@@ -79,9 +79,10 @@ class Design:
 
         values = np.zeros(self.rows.shape)
         for index, (name, cells) in enumerate(self.rows.items()):
-            values[:, index] = cells.cat.codes if name in self.levels else cells
+            values[:, index] = cells.cat.codes if name in self.labelled else cells
+        levels = json.dumps({name: self.levels[name] for name in self.labelled})
         return xr.Dataset(
-            {"inputs": (("row", "column"), values, {"levels": json.dumps(self.levels)})},
+            {"inputs": (("row", "column"), values, {"levels": levels})},
             {"column": np.array(list(self.rows.columns), str)},
         )
 
@@ -95,26 +96,33 @@ class Design:
 
     def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
         columns: dict[str, Any] = {}
-        for name in self.inputs:
-            if name in self.levels:
-                codes = codes_among(column(table, name), self.levels[name])
+        for name in self.columns:
+            codes = (
+                codes_among(column(table, name), self.levels[name]) if name in self.levels else 0
+            )
+            if name in self.labelled:
                 columns[name] = pd.Categorical.from_codes(codes, self.levels[name])
             else:
                 columns[name] = numbers(table, name)
         if name := self.model.exposure or "":
-            columns[name] = numbers(table, name)
             reject(table[name], columns[name] <= 0, "is not positive", "Delete the row.")
         return pd.DataFrame(columns, table.index)
 
     def _model_matrix(self, rows: pd.DataFrame) -> Any:
-        from formulaic.errors import FormulaicError
+        from formulaic.errors import DataMismatchWarning, FormulaicError
 
+        # So that a term is called C(size)[T.2], and not C(size)[T.2.0].
+        whole = [
+            n for n in self.formula.discrete if all(isinstance(x, int) for x in self.levels[n])
+        ]
+        rows = rows.astype({name: int for name in whole if name not in self.labelled})
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("error", DataMismatchWarning)
                 return self._encoder.get_model_matrix(
                     rows.reset_index(drop=True), context={}, output="numpy", na_action="ignore"
                 )
-        except (FormulaicError, ValueError, TypeError) as error:
+        except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
             raise DataError(
                 f"The formula cannot be applied to these rows: {error} Check each term against "
                 "the types and the ranges of its columns."
@@ -129,7 +137,7 @@ class Design:
             reject(cells, ~np.isfinite(matrix[:, term]), "is not finite", remedy)
         groups, first = np.zeros((len(rows), len(self.model.groups)), int), 0
         for index, name in enumerate(self.model.groups):
-            groups[:, index] = first + rows[name].cat.codes.to_numpy(int)
+            groups[:, index] = first + codes_among(rows[name], self.levels[name])
             first += len(self.levels[name])
         exposure = rows[self.model.exposure] if self.model.exposure else np.ones(len(rows))
         return Encoded(matrix, groups, np.log(np.asarray(exposure)))

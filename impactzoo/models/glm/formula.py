@@ -65,6 +65,15 @@ def parse_formula(text: str, columns: Iterable[str]) -> ParsedFormula:
     uses = [use for term in formula.rhs for factor in term.factors for use in _columns(factor)]
     if name in dict(uses):
         raise DataError(f"{shown(name)} is on both sides of the formula. Remove it from the right.")
+    spellings = {re.sub(r"\W", "_", column): column for column, _ in uses}
+    for column, _ in uses:
+        # formulaic keys a transform's state by this spelling.
+        twin = spellings[re.sub(r"\W", "_", column)]
+        if twin != column and all(f"(`{each}`" in text for each in (column, twin)):
+            raise DataError(
+                f"{shown(column)} and {shown(twin)} differ only in punctuation, which a function "
+                "in a formula cannot tell apart. Rename one."
+            )
     discrete = frozenset(column for column, marked in uses if marked)
     return ParsedFormula(name, bool(logged), right, tuple(dict(uses)), discrete)
 

@@ -24,7 +24,7 @@ class GLM(Model["GLMFit"]):
     """A regression from a formula, such as "switch ~ dist100 * educ4 + log(arsenic) + C(village)".
 
     Attributes:
-        formula: In formulaic's language. Text and Categorical columns are categories.
+        formula: In formulaic's language. Categoricals and words are categories.
         family: "gaussian", "bernoulli", "binomial", "poisson" or "negative_binomial".
         trials: For the binomial, the column of how many trials each row had.
         exposure: For counts, the column of how long or how widely each row was observed.
