@@ -46,6 +46,7 @@ from impactzoo.models.mmm.saturation import (
     TanhSaturation,
 )
 from impactzoo.models.mmm.spec import MMM
+from impactzoo.models.noisy_or.spec import NoisyOR
 
 __all__ = [
     "GLM",
@@ -78,6 +79,7 @@ __all__ = [
     "MichaelisMentenSaturation",
     "NoAdstock",
     "NoSaturation",
+    "NoisyOR",
     "PiecewiseTrend",
     "RootSaturation",
     "SdPrior",

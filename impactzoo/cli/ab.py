@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
-from impactzoo.cli.options import column_names
+from impactzoo.cli.options import named_values
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
@@ -52,7 +52,7 @@ def ab(
 ) -> Model:
     """Find which variant is best, and what choosing it risks."""
     relative = margin.endswith("%")
-    shares = [entry.rpartition("=") for entry in column_names(split or "")]
+    shares = named_values("--split", split or "")
     return ABTest(
         response=response,
         variant=variant,
@@ -63,7 +63,7 @@ def ab(
         margin=_number("--margin", margin.removesuffix("%")) / (100 if relative else 1),
         relative_margin=relative,
         tolerance=tolerance,
-        split={name.strip(): _number("--split", share) for name, _, share in shares} or None,
+        split={name: _number("--split", share) for name, share in shares.items()} or None,
         summarized=summarized,
     )
 

@@ -5,6 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
+
 _SAMPLING, _OUTPUT = "Sampling", "Output"
 
 DataFile = Annotated[
@@ -41,3 +44,11 @@ Save = Annotated[
 def column_names(text: str) -> list[str]:
     """The names in a list such as "tv, radio"."""
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def named_values(option: str, text: str) -> dict[str, str]:
+    """The entries of a list such as "A=90, B=10"."""
+    entries = [entry.rpartition("=") for entry in column_names(text)]
+    if not all(name for name, _, _ in entries):
+        raise DataError(f"{option} is {shown(text)}. Write NAME=VALUE, with commas between.")
+    return {name.strip(): value.strip() for name, _, value in entries}

@@ -49,6 +49,10 @@ def is_yes_or_no(cells: pd.Series) -> bool:
 
 def yes_or_no(cells: pd.Series, remedy: str = "Recode it as 0 or 1.") -> NDArray[np.bool_]:
     """A column of 0 and 1, of booleans, or of such words as yes and no in any case."""
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        yes = cells.to_numpy() == 1
+        if (yes | (cells.to_numpy() == 0)).all():
+            return yes
     codes, values = _factorize(cells)
     spellings = [_spelling(value) for value in values]
     if unknown := [code for code, word in enumerate(spellings) if word not in _YES | _NO]:

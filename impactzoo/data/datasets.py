@@ -7,7 +7,7 @@ import pandas as pd
 
 from impactzoo.data.tables import read_table
 
-__all__ = ["checkout", "marketing", "seatbelts", "subscribers"]
+__all__ = ["checkout", "marketing", "seatbelts", "subscribers", "three_causes"]
 
 _CURVES = {"tv": (0.6, 1e-4, 30_000), "search": (0.1, 2e-4, 32_000), "social": (0.3, 4e-4, 12_000)}
 
@@ -122,3 +122,22 @@ def subscribers() -> pd.DataFrame:
     columns = {"price": price, "visits": visits, "years": years, "reminded": reminded.astype(int)}
     regions = np.array(["north", "south", "west"])[region]
     return pd.DataFrame({"renewed": renewed.astype(int), **columns, "region": regions})
+
+
+def three_causes() -> pd.DataFrame:
+    """Table 1 of Lipovetsky and Mandel (2015): an event's rate in eight cells.
+
+    The authors simulated it with probabilities of 0.7, 0.2 and 0.5, and 0.1 for the random cause.
+
+    - ``x1``, ``x2``, ``x3``: whether each cause is present
+    - ``proportion``: the published rate
+    - ``assumed_trials``, ``assumed_events``: 1,250 a cell, and that rate of them. The paper gives
+      no sizes for the cells, so these are our assumption.
+
+    The source is "Modeling probability of causal and random impacts", Journal of Modern Applied
+    Statistical Methods 14(1).
+    """
+    rates = np.array([0.09141, 0.73409, 0.2563, 0.803, 0.57608, 0.8657, 0.63409, 0.89563])
+    causes = {f"x{bit + 1}": np.arange(8) >> bit & 1 for bit in range(3)}
+    sizes = {"assumed_trials": 1250, "assumed_events": (1250 * rates).round().astype(int)}
+    return pd.DataFrame({**causes, "proportion": rates, **sizes})

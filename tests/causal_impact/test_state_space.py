@@ -14,7 +14,7 @@ import pytest
 
 import impactzoo as iz
 from impactzoo.inference import kalman, spike_slab
-from impactzoo.inference.compilation import COMPILER_OPTIONS, root_key
+from impactzoo.inference.compilation import compiler_options, root_key
 from impactzoo.models.causal_impact import program
 from tests.support import dense_series as dense
 from tests.support.monte_carlo import against_normal, assert_agree
@@ -26,7 +26,7 @@ MISSING, ABSENT = [1, 11, 12, 28], [6, 33]
 NOISE_SD = 0.4
 DRAWS = 4000
 
-jit = partial(jax.jit, compiler_options=COMPILER_OPTIONS)
+jit = partial(jax.jit, compiler_options=compiler_options())
 
 
 def make_table():

@@ -10,7 +10,7 @@ import xarray as xr
 from numpyro import handlers
 from scipy import special, stats
 
-from impactzoo.inference.compilation import COMPILER_OPTIONS
+from impactzoo.inference.compilation import compiler_options
 from impactzoo.inference.coordinates import Point, evaluate, locate
 from impactzoo.models.mmm.program import marketing_mix
 
@@ -105,7 +105,7 @@ def terms(model, draw, rows):
 
 
 def compiled(function):
-    return jax.jit(function, compiler_options=COMPILER_OPTIONS)
+    return jax.jit(function, compiler_options=compiler_options())
 
 
 def at(program, data, position):

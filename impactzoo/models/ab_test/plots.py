@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.ticker import PercentFormatter
 
 from impactzoo.counterfactual.contest import Contest
 from impactzoo.models.ab_test.decision import Decision
@@ -39,9 +38,9 @@ def posterior_figure(model: ABTest, summary: pd.DataFrame, contest: Contest) -> 
 def lift_figure(summary: pd.DataFrame, interval: float) -> Figure:
     lifts = summary[["lift", "lift_lower", "lift_upper"]][1:]
     title = f"Lift over {summary.index[0]}, with {percentage(interval)} intervals"
-    figure = interval_figure(lifts.set_axis(["median", "lower", "upper"], axis=1), title)
-    figure.axes[0].xaxis.set_major_formatter(PercentFormatter(1))
-    return figure
+    return interval_figure(
+        lifts.set_axis(["median", "lower", "upper"], axis=1), title, percent=True
+    )
 
 
 def loss_figure(model: ABTest, summary: pd.DataFrame, decision: Decision) -> Figure:

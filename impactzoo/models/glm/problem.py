@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from impactzoo.data.messages import listed
+from impactzoo.diagnostics.aliases import aliased
 from impactzoo.inference.chains import Draws, Target
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.padding import pad_rows
@@ -110,12 +111,10 @@ def _typical(
 
 def _aliases(standard: np.ndarray, terms: list[str]) -> tuple[str, ...]:
     """A note on the terms that the other terms determine."""
-    values, vectors = np.linalg.eigh(standard.T @ standard / len(standard))
-    tangled = (np.abs(vectors[:, values < 1e-11]) > 1e-4).any(axis=1)
-    if not tangled.any():
+    if not (tangled := aliased(standard, terms)):
         return ()
     return (
-        f"The data cannot separate {listed(terms[i] for i in np.flatnonzero(tangled))} from the "
+        f"The data cannot separate {listed(tangled)} from the "
         "other terms, so the prior decides those coefficients. Remove the terms that are constant "
         "or that repeat others.",
     )

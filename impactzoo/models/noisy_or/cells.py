@@ -1,0 +1,174 @@
+"""From rows to their distinct cells: the combinations of causes that occur."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.arguments import choice, repeated
+from impactzoo.data.categories import (
+    categories,
+    codes_among,
+    is_category,
+    is_yes_or_no,
+    plain_label,
+    yes_or_no,
+)
+from impactzoo.data.columns import column, counts, numbers, reject
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from impactzoo.models.noisy_or.spec import NoisyOR
+
+RANDOM = "random"
+MOST_LEVELS = 1000
+
+Levels = dict[str, list[Any] | None]
+"""For each column, its categories with the reference first, or None if it is yes or no."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    levels: Levels
+    present: np.ndarray
+    """(cell, cause). The random cause is the first, and is always present."""
+    rows: pd.DataFrame
+    """Each row's `cell` and `response`, and its `trials` and `weights` if there are any."""
+
+    @property
+    def causes(self) -> list[str]:
+        names = [RANDOM]
+        for name, levels in self.levels.items():
+            names += [name] if levels is None else [f"{name}={level}" for level in levels[1:]]
+        return names
+
+    @cached_property
+    def trials(self) -> np.ndarray:
+        return self._total(self.rows.get("trials", 1.0))
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        return self._total(self.rows["response"])
+
+    @cached_property
+    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """Trials and events, with any weights scaled to add to Kish's effective sample size."""
+        if "weights" not in self.rows:
+            return self.trials, self.events
+        squares = self._total(self.rows["weights"] * self.rows.get("trials", 1.0)).sum()
+        factor = self.trials.sum() / squares
+        return np.round(self.trials * factor, 7), np.round(self.events * factor, 7)
+
+    def groups(self) -> dict[str, xr.Dataset]:
+        import xarray as xr
+
+        rows = {str(name): ("row", values.to_numpy()) for name, values in self.rows.items()}
+        rows["row_cell"] = rows.pop("cell")
+        present = (("cell", "cause"), self.present, {"levels": json.dumps(self.levels)})
+        return {
+            "observed_data": xr.Dataset({"response": rows.pop("response")}),
+            "constant_data": xr.Dataset({**rows, "present": present}, {"cause": self.causes}),
+        }
+
+    @classmethod
+    def from_groups(cls, idata: xr.DataTree) -> Cells:
+        constants = idata["constant_data"].dataset
+        rows = {"cell": constants["row_cell"], "response": idata["observed_data"]["response"]}
+        rows |= {name: constants[name] for name in ("trials", "weights") if name in constants}
+        present, table = constants["present"], {name: x.to_numpy() for name, x in rows.items()}
+        levels = json.loads(present.attrs["levels"])
+        return cls(levels, present.to_numpy(), pd.DataFrame(table, copy=False))
+
+    def _total(self, values: Any) -> np.ndarray:
+        weighted = np.broadcast_to(values * self.rows.get("weights", 1.0), len(self.rows))
+        return np.bincount(self.rows["cell"], weighted, len(self.present))
+
+
+def read_cells(model: NoisyOR, table: pd.DataFrame, proportions: bool = False) -> Cells:
+    """With `proportions`, a response without trials may be any number from 0 to 1."""
+    rows = _outcomes(model, table, proportions)
+    levels = {name: _levels(model, column(table, name), rows) for name in model.causes}
+    cell, size = np.zeros(len(table), int), 1
+    for name, labels in levels.items():
+        cell *= len(labels or "01")
+        cell += _codes(table[name], labels)
+        if (size := size * len(labels or "01")) > 2**50:
+            cell, size = pd.factorize(cell, sort=True)[0], len(table)
+    cell, distinct = pd.factorize(cell, sort=True)
+    example = np.empty(len(distinct), int)
+    example[cell] = np.arange(len(table))
+
+    cells = Cells(levels, encode(levels, table.iloc[example]), rows.assign(cell=cell))
+    if twice := repeated(cells.causes):
+        raise DataError(f"Two causes would be called {shown(twice[0])}. Rename the column.")
+    if not cells.trials.any():
+        raise DataError("Every row has 0 trials or 0 weight. Supply some observations.")
+    return cells
+
+
+def encode(levels: Levels, table: pd.DataFrame) -> np.ndarray:
+    """Which causes each row has, (row, cause)."""
+    present = [np.ones((len(table), 1), bool)]
+    for name, labels in levels.items():
+        codes = _codes(column(table, name), labels)
+        present.append(codes[:, None] == np.arange(1, len(labels or "01")))
+    return np.hstack(present)
+
+
+def _codes(cells: pd.Series, levels: list[Any] | None) -> np.ndarray:
+    if levels is not None:
+        return codes_among(cells, levels)
+    remedy = "Recode it as 0 or 1. If its numbers are categories, name one as the reference."
+    return yes_or_no(cells, remedy)
+
+
+def _levels(model: NoisyOR, cells: pd.Series, rows: pd.DataFrame) -> list[Any] | None:
+    """Causes only add to the chance, so by default the reference is the level with the least."""
+    stated = model.reference.get(str(cells.name))
+    if stated is None and (not is_category(cells) or is_yes_or_no(cells)):
+        return None
+    levels = categories(cells)
+    if len(levels) > MOST_LEVELS:
+        raise DataError(
+            f"Column {shown(cells.name)} has {len(levels):,} categories, and each would be a "
+            "cause. Leave it out, or merge some."
+        )
+    if stated is None:
+        codes, weights = codes_among(cells, levels), rows.get("weights", pd.Series(1.0, rows.index))
+        events = np.bincount(codes, weights * rows["response"]) / weights.mean()
+        trials = np.bincount(codes, weights * rows.get("trials", 1.0)) / weights.mean()
+        first = int(np.argmin((events + 1) / (trials + 2)))
+    else:
+        labels = [str(plain_label(level)) for level in levels]
+        first = labels.index(choice(f"reference[{shown(cells.name)}]", stated, labels))
+    return [levels.pop(first), *levels]
+
+
+def _outcomes(model: NoisyOR, table: pd.DataFrame, proportions: bool) -> pd.DataFrame:
+    cells, rows = column(table, model.response), {}
+    if model.trials:
+        rows["trials"] = counts(table, model.trials)
+        rows["response"] = (numbers if proportions else counts)(table, model.response)
+        if proportions and rows["response"].max() <= 1 and (rows["response"] % 1).any():
+            rows["response"] *= rows["trials"]
+        beyond = (rows["response"] > rows["trials"]) | (rows["response"] < 0)
+        reject(cells, beyond, f"is not between 0 and {shown(model.trials)}", "Correct it.")
+    elif proportions and not is_yes_or_no(cells):
+        shares = rows["response"] = numbers(table, model.response)
+        remedy = "For counts of events, name the column of trials."
+        reject(cells, (shares < 0) | (shares > 1), "is not a proportion", remedy)
+    else:
+        remedy = "For a frequency table, give counts of events and name the column of trials."
+        rows["response"] = yes_or_no(cells, remedy).astype(float)
+    if model.weights:
+        rows["weights"] = numbers(table, model.weights)
+        reject(table[model.weights], rows["weights"] < 0, "is negative", "Correct it.")
+    return pd.DataFrame(rows, copy=False)

@@ -1,0 +1,87 @@
+"""The model bound to its cells: counts go out, and labelled draws come back."""
+
+import numpy as np
+import xarray as xr
+
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import listed
+from impactzoo.diagnostics.aliases import aliased
+from impactzoo.inference.chains import Draws, Target
+from impactzoo.inference.hamiltonian import Hamiltonian
+from impactzoo.inference.padding import pad_rows, padded_length
+from impactzoo.inference.samplers import NUTS, Sampler
+from impactzoo.inference.simulation import simulate
+from impactzoo.models.noisy_or.cells import Cells
+from impactzoo.models.noisy_or.kernel import FiringGibbs
+from impactzoo.models.noisy_or.program import Counts, guess, noisy_or
+
+SAMPLE = ("chain", "draw")
+MOST_SLOTS = 4096
+
+
+class CausesProblem:
+    def __init__(self, cells: Cells, prior: np.ndarray) -> None:
+        self.cells = cells
+        self.counts = _padded(Counts(cells.present, *cells.evidence, *prior))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        cells = self.cells
+        if not (tangled := aliased(cells.present[cells.trials > 0].astype(float), cells.causes)):
+            return ()
+        return (
+            f"{listed(tangled)} cannot be told apart, or never occur: the model is not identified, "
+            "and the prior decides. Leave out a cause that is constant or follows from the others, "
+            "such as one level of a factor.",
+        )
+
+    def target(self, sampler: Sampler) -> Target:
+        counts = self.counts
+        whole = not ((counts.trials % 1).any() or (counts.events % 1).any())
+        if sampler == "gibbs" and not whole:
+            raise DataError('Gibbs sampling needs whole counts. With weights, use sampler="nuts".')
+        if sampler == "auto":
+            sampler = "gibbs" if whole and _suits_gibbs(counts) else NUTS(target_accept=0.9)
+        if isinstance(sampler, str):
+            slots = padded_length(int(counts.events.sum()))
+            return Target(FiringGibbs(slots if slots <= MOST_SLOTS else 0), _folded(counts))
+        counts = _folded(counts) if sampler.reparameterize else counts
+        return Target(Hamiltonian(noisy_or, sampler, guess), counts)
+
+    def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
+        return {"posterior": self._parameters(draws), **self.cells.groups()}
+
+    def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
+        """The simulated data are each cell's events."""
+        sites = simulate(
+            noisy_or, self.counts._replace(trials=self.counts.trials.round()), draws, seed
+        )
+        events = ((*SAMPLE, "cell"), sites["events"][..., : len(self.cells.present)])
+        groups = {
+            "prior": self._parameters(sites),
+            "prior_predictive": xr.Dataset({"events": events}),
+        }
+        return groups | self.cells.groups()
+
+    def _parameters(self, sites: Draws) -> xr.Dataset:
+        probability = ((*SAMPLE, "cause"), sites["probability"])
+        return xr.Dataset({"probability": probability}, {"cause": self.cells.causes})
+
+
+def _suits_gibbs(counts: Counts) -> bool:
+    """A sweep's cost grows with the events, and the sweeps needed with the causes in each."""
+    return bool(counts.events @ counts.present.sum(axis=1) <= 200)
+
+
+def _folded(counts: Counts) -> Counts:
+    """The same posterior on fewer cells. Trials without the event only add to the Beta priors."""
+    hit = counts.events > 0
+    failures = counts.failures + (counts.trials - counts.events) @ counts.present
+    events = counts.events[hit]
+    return _padded(Counts(counts.present[hit], events, events, counts.successes, failures))
+
+
+def _padded(counts: Counts) -> Counts:
+    present, trials, events = (pad_rows(values.astype(float)) for values in counts[:3])
+    present[:, 0] = 1
+    return Counts(present, trials, events, *counts[3:])

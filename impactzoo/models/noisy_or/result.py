@@ -1,0 +1,108 @@
+"""A fitted noisy-OR model: each cause's probability, and the events that it accounts for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from impactzoo.counterfactual.attribution import attribute, event_chance
+from impactzoo.counterfactual.summary import summarize_along
+from impactzoo.data.tables import as_table
+from impactzoo.models.fit import Fit, RowPredictor
+from impactzoo.models.noisy_or.cells import Cells, encode
+from impactzoo.models.noisy_or.checks import misfit
+from impactzoo.models.noisy_or.page import causes_page
+from impactzoo.reporting.numbers import percentage
+from impactzoo.reporting.page import Page
+
+if TYPE_CHECKING:
+    from impactzoo.models.noisy_or.spec import NoisyOR  # noqa: F401
+    from impactzoo.reporting.figures import Figure
+
+
+class NoisyORFit(Fit["NoisyOR"]):
+    """Which cause produced the events. Every answer is computed within each draw."""
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """The chance that `random`, and then each cause, produces the event on its own."""
+        return summarize_along(self._probability, interval)
+
+    def attribution(self, *, by_cell: bool = False) -> xr.Dataset:
+        """Draws, by `cause`, of its part in the observed events.
+
+        - `share` and `count`: the additive split of eq. 9 and appendix B.
+        - `fired`: the chance that the cause fired, given the event. Several may have.
+        - `lost`: the events that would not have happened without the cause.
+
+        `by_cell` gives them for each row of `cells()`, with `probability`, the cause's part of the
+        cell's fitted chance. Under survey weights, counts are in the weights' units.
+        """
+        return attribute(self._probability, self._cells.present, self._cells.events, by_cell)
+
+    def cells(self) -> pd.DataFrame:
+        """Each combination of causes: its `trials`, `events`, `observed` and `fitted` rates."""
+        cells = self._cells
+        draws = self._probability.to_numpy().reshape(-1, len(cells.causes))
+        blocks = np.array_split(cells.present, -(-len(cells.present) // 1000))
+        fitted = np.concatenate([event_chance(draws, block).mean(axis=0) for block in blocks])
+        index = pd.MultiIndex.from_arrays(cells.present.T[1:], names=cells.causes[1:])
+        table = pd.DataFrame({"trials": cells.trials, "events": cells.events}, index)
+        return table.assign(observed=table["events"] / table["trials"], fitted=fitted)
+
+    def predict(self, new: Any = None) -> xr.DataArray:
+        """Draws (chain, draw, row) of the chance of the event, by default for the fitted rows."""
+        cells, draws = self._cells, self._probability
+        present = (
+            cells.present[cells.rows["cell"]]
+            if new is None
+            else encode(cells.levels, as_table(new))
+        )
+        labels = {dim: draws[dim] for dim in ("chain", "draw")}
+        chance = event_chance(draws.to_numpy(), present)
+        return xr.DataArray(chance, labels, ("chain", "draw", "row"), name="mean")
+
+    def plot(self, interval: float = 0.95) -> Figure:
+        """Each cause's probability."""
+        from impactzoo.reporting.intervals import interval_figure
+
+        title = f"Chance of producing the event, with {percentage(interval)} intervals"
+        return interval_figure(self.summary(interval), title, percent=True)
+
+    def plot_attribution(self, interval: float = 0.95) -> Figure:
+        """Each cause's additive share of the events."""
+        from impactzoo.reporting.intervals import interval_figure
+
+        title = f"Share of the events, with {percentage(interval)} intervals"
+        return interval_figure(summarize_along(self.attribution()["share"], interval), title, True)
+
+    def plot_cells(self) -> Figure:
+        """The observed rate of each of the largest cells against its fitted rate."""
+        from impactzoo.models.noisy_or.plots import cells_figure
+
+        return cells_figure(self.cells().assign(trials=self._cells.evidence[0]))
+
+    def _row_predictor(self) -> RowPredictor:
+        categorical = [name for name, levels in self._cells.levels.items() if levels]
+        return RowPredictor(self.predict, self.model.causes, categorical)
+
+    def _headline(self) -> dict[str, xr.DataArray]:
+        return {}
+
+    def _cautions(self) -> Iterator[str]:
+        return misfit(self._cells, self._probability.to_numpy().mean(axis=(0, 1)))
+
+    def _page(self, interval: float) -> Page:
+        return causes_page(self, self._cells, interval)
+
+    @property
+    def _probability(self) -> xr.DataArray:
+        return self.idata["posterior"].dataset["probability"]
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells.from_groups(self.idata)
