@@ -8,6 +8,7 @@ from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.priors import SdPrior
 from impactzoo.inference.samplers import HMC, NUTS
 from impactzoo.models.ab_test.spec import ABTest
+from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
     DynamicRegression,
@@ -20,9 +21,8 @@ from impactzoo.models.causal_impact.components import (
 )
 from impactzoo.models.causal_impact.spec import CausalImpact
 from impactzoo.models.comparisons.questions import fixed_transition, predictive_comparisons
-from impactzoo.models.comparisons.regression import ComparedGLM  # noqa: F401  For `load`.
-from impactzoo.models.fit import load
 from impactzoo.models.glm.spec import GLM
+from impactzoo.models.loading import load
 from impactzoo.models.mmm.adstock import (
     BinomialAdstock,
     DelayedAdstock,
@@ -91,6 +91,7 @@ __all__ = [
     "WeibullPDFAdstock",
     "__version__",
     "datasets",
+    "fit_many",
     "fixed_transition",
     "load",
     "predictive_comparisons",

@@ -6,6 +6,8 @@ from typing import Any
 
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
+from impactzoo.data.errors import DataError
+from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.model import Model
 
 
@@ -23,6 +25,12 @@ def fitting_command(specify: Callable[..., Model]) -> Callable[..., None]:
         seed: options.Seed = 0,
         warmup: options.Warmup = None,
         sampler: options.Sampler = "auto",
+        device: options.Device = "cpu",
+        precision: options.Precision = "float64",
+        by: options.By = None,
+        store: options.Store = None,
+        scheduler: options.Scheduler = None,
+        summaries_only: options.SummariesOnly = False,
         interval: options.Interval = 0.95,
         as_json: options.Json = False,
         report: options.Report = None,
@@ -32,10 +40,20 @@ def fitting_command(specify: Callable[..., Model]) -> Callable[..., None]:
         with plain_messages() as said:
             output = Output(interval, as_json, report, save)
             output.check(file)
-            fit = specify(**choices).fit(
-                file, draws=draws, chains=chains, seed=seed, warmup=warmup, sampler=sampler
-            )
-            said |= output.deliver(fit)
+            model = specify(**choices)
+            sampling: dict[str, Any] = {"draws": draws, "chains": chains, "seed": seed}
+            sampling |= {"warmup": warmup, "sampler": sampler}
+            sampling |= {"device": device, "precision": precision}
+            if by is None:
+                if store or scheduler or summaries_only:
+                    raise DataError("--store, --scheduler and --summaries-only need --by. Add it.")
+                said |= output.deliver(model.fit(file, **sampling))
+                return
+            if save:
+                raise DataError("--save writes one fit. For a batch, use --store.")
+            keeping = {"store": store, "keep_fits": bool(store) and not summaries_only}
+            sampling |= keeping | {"client": scheduler, "interval": interval}
+            output.deliver_batch(fit_many(model, file, options.column_names(by), **sampling))
 
     # Typer reads the options from the signature, so the model's take the place of **choices.
     file, *shared, _ = inspect.signature(command).parameters.values()

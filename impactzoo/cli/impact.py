@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
-from impactzoo.cli.options import column_names
+from impactzoo.cli.options import column_names, named_values
 from impactzoo.data.errors import DataError
 from impactzoo.models.causal_impact import components
 from impactzoo.models.causal_impact.spec import CausalImpact
@@ -18,7 +18,9 @@ def impact(
     post: Annotated[
         str,
         Option(
-            metavar="START", help="The first treated time. Without --time, a row number from 0."
+            metavar="START",
+            help="The first treated time. Without --time, a row number from 0. "
+            "With --by, it may be KEY=START,KEY=START.",
         ),
     ],
     post_end: Annotated[
@@ -62,9 +64,11 @@ def impact(
         if controls is not None:
             raise DataError("--controls and --no-controls contradict each other. Give only one.")
         controls = ""
+    starts = named_values("--post", post) if "=" in post else {"": post}
+    periods = {key: (start, post_end) if post_end else start for key, start in starts.items()}
     model = CausalImpact(
         response=response,
-        post=post if post_end is None else (post, post_end),
+        post=periods.get("", periods),
         pre=pre,
         time=time,
         controls=None if controls is None else column_names(controls),

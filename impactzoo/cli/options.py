@@ -8,7 +8,7 @@ from typer import Argument, Option
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 
-_SAMPLING, _OUTPUT = "Sampling", "Output"
+_SAMPLING, _BATCH, _OUTPUT = "Sampling", "Batches", "Output"
 
 DataFile = Annotated[
     Path, Argument(metavar="FILE", help="A table with a header line, such as CSV.")
@@ -25,6 +25,22 @@ Warmup = Annotated[
 ]
 Sampler = Annotated[
     str, Option(help="auto, or one by name: gibbs, exact, nuts, hmc.", rich_help_panel=_SAMPLING)
+]
+Device = Annotated[str, Option(help="cpu or gpu.", rich_help_panel=_SAMPLING)]
+Precision = Annotated[str, Option(help="float64 or float32.", rich_help_panel=_SAMPLING)]
+
+By = Annotated[
+    str | None, Option(metavar="COLUMN", help="Fit each of its values.", rich_help_panel=_BATCH)
+]
+Store = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Keep finished fits here, and resume.", rich_help_panel=_BATCH),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.", rich_help_panel=_BATCH)
+]
+SummariesOnly = Annotated[
+    bool, Option("--summaries-only", help="Store no draws.", rich_help_panel=_BATCH)
 ]
 
 Interval = Annotated[

@@ -7,15 +7,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import typer
 
 from impactzoo.data.arguments import fraction
+from impactzoo.data.categories import key_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.files import check_writable
+from impactzoo.models.batch.result import Batch
 from impactzoo.models.fit import Fit
 from impactzoo.reporting.terminal import print_message, print_page
+
+PARTIAL_FAILURE = 3
 
 
 @contextmanager
@@ -67,7 +72,7 @@ class Output:
         if self.report:
             fit.report(self.report, self.interval)
         if self.as_json:
-            print(_as_json(fit.summary(self.interval)), flush=True)
+            _print_json(_plain(fit.summary(self.interval)))
         else:
             print_page(fit.page(self.interval))
 
@@ -80,6 +85,25 @@ class Output:
             print_message("Wrote", str(path))
         return {*diagnosis.problems, *diagnosis.cautions}
 
+    def deliver_batch(self, batch: Batch) -> None:
+        """The same for a batch. It exits, with a status that tells whether any data set failed."""
+        summary, diagnostics = batch.summary(), batch.diagnostics()
+        if self.report:
+            batch.report(self.report)
+        if self.as_json:
+            levels = [*range(summary.index.nlevels - 1)]
+            tables = summary.groupby(level=levels if levels[1:] else 0, sort=False)
+            _print_json({key_text(key): _plain(x.droplevel(levels)) for key, x in tables})
+        else:
+            print_page(batch.page())
+        labels = {"cautions": ("Caution", "yellow"), "problems": ("Problem", "red")}
+        for column, (label, colour) in (labels | {"error": ("Error", "red")}).items():
+            for key, text in diagnostics[column][diagnostics[column] != ""].items():
+                print_message(f"{label} in {key_text(key)}:", text, colour)
+        if self.report:
+            print_message("Wrote", str(self.report))
+        raise typer.Exit(PARTIAL_FAILURE if (diagnostics["status"] == "error").any() else 0)
+
 
 def _same_file(a: Path, b: Path) -> bool:
     try:
@@ -88,12 +112,15 @@ def _same_file(a: Path, b: Path) -> bool:
         return a.resolve() == b.resolve()
 
 
-def _as_json(summary: pd.DataFrame) -> str:
+def _plain(summary: pd.DataFrame) -> dict[str, Any]:
     """{row: {column: value}}, with null for the NaN and infinity that JSON lacks."""
-    rows = {
+    return {
         str(name): {
             column: value if math.isfinite(value) else None for column, value in row.items()
         }
         for name, row in summary.to_dict("index").items()
     }
-    return json.dumps(rows, indent=2, allow_nan=False)
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False), flush=True)

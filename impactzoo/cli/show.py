@@ -7,11 +7,14 @@ from typer import Argument
 
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
-from impactzoo.models.fit import load
+from impactzoo.models.batch.result import Batch
+from impactzoo.models.loading import load
 
 
 def show(
-    file: Annotated[Path, Argument(metavar="FIT.nc", help="A fit written by --save.")],
+    file: Annotated[
+        Path, Argument(metavar="FIT.nc", help="A fit written by --save, or a --store.")
+    ],
     interval: options.Interval = 0.95,
     as_json: options.Json = False,
     report: options.Report = None,
@@ -20,4 +23,6 @@ def show(
     with plain_messages() as said:
         output = Output(interval, as_json, report)
         output.check(file)
-        said |= output.deliver(load(file))
+        if isinstance(stored := load(file), Batch):
+            output.deliver_batch(stored)
+        said |= output.deliver(stored)

@@ -29,6 +29,8 @@ def attribute(
 ) -> xr.Dataset:
     """`share`, `count`, `fired` and `lost`. The last dimension of `probability` is the cause."""
     p = np.minimum(probability.to_numpy().reshape(-1, present.shape[1]), CERTAIN)
+    # An event in a cell where nothing could cause one is the random cause's.
+    p[:, 0] = np.maximum(p[:, 0], 1e-100)
     hazard = -np.log1p(-p)
     of_cause = np.stack([hazard, p, np.expm1(hazard)])
 

@@ -4,10 +4,12 @@
 treated rows only. Everything is computed within each draw.
 """
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from impactzoo.counterfactual.summary import excludes_zero, summarize
+from impactzoo.counterfactual.summary import excludes_zero, quantiles
 
 
 def effect_paths(actual: xr.DataArray, counterfactual: xr.DataArray) -> xr.Dataset:
@@ -31,11 +33,14 @@ def effect_totals(actual: xr.DataArray, counterfactual: xr.DataArray) -> dict[st
 
     Dividing by |C| keeps the effect's sign when the series is negative.
     """
-    baseline = counterfactual.sum("time", skipna=False)
-    observed = xr.full_like(baseline, float(actual.sum(skipna=False)))
-    effect = observed - baseline
+    return totals_of(actual.to_numpy(), counterfactual.sum("time", skipna=False))
+
+
+def totals_of(actual: np.ndarray, baseline: Any) -> dict[str, Any]:
+    """The same from draws of C, labelled or not."""
+    effect = actual.sum() - baseline
     return {
-        "actual_total": observed,
+        "actual_total": np.isnan(baseline) * 0 + actual.sum(),
         "counterfactual_total": baseline,
         "total_effect": effect,
         "average_effect": effect / actual.size,
@@ -51,7 +56,6 @@ def tail_probability(effect: xr.DataArray) -> float:
     return float(1 + min(np.sum(values >= 0), np.sum(values <= 0))) / (values.size + 1)
 
 
-def supports_percentage(baseline: xr.DataArray) -> bool:
+def supports_percentage(baseline: Any) -> bool:
     """Whether the baseline's 99% interval is clear of 0, so that dividing by it makes sense."""
-    row = summarize({"baseline": baseline}, 0.99).iloc[0]
-    return excludes_zero(row["lower"], row["upper"])
+    return excludes_zero(*quantiles(np.ravel(baseline), [0.005, 0.995]))

@@ -1,6 +1,7 @@
 """Draws reduced to an estimate and an interval."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,12 @@ from impactzoo.data.arguments import fraction
 def summarize(draws: Mapping[str, ArrayLike], interval: float = 0.95) -> pd.DataFrame:
     """A row for each named set of draws: `mean, median, sd, lower, upper` (equal-tailed)."""
     interval = fraction("interval", interval)
-    rows = [_statistics(np.ravel(values).astype(float), interval) for values in draws.values()]
-    return pd.DataFrame(rows, index=list(draws), columns=_COLUMNS, dtype=float)
+    rows = [np.ravel(values) for values in draws.values()]
+    if len({len(row) for row in rows}) == 1:
+        table = np.transpose(_statistics(np.array(rows, float), interval))
+    else:
+        table = np.reshape([_statistics(row.astype(float), interval) for row in rows], (-1, 5))
+    return pd.DataFrame(table, _index(*draws).copy(), _index(*_COLUMNS).copy(), copy=False)
 
 
 def summarize_along(draws: xr.DataArray, interval: float = 0.95) -> pd.DataFrame:
@@ -28,6 +33,16 @@ def summarize_along(draws: xr.DataArray, interval: float = 0.95) -> pd.DataFrame
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), values.get_index(dimension))
 
 
+def quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:
+    """`np.quantile` along the last axis. For a few levels, a full sort is much faster."""
+    ordered = np.moveaxis(np.sort(values), -1, 0)
+    places = np.multiply(levels, len(ordered) - 1)
+    below, above = ordered[places.astype(int)], ordered[np.ceil(places).astype(int)]
+    with np.errstate(invalid="ignore"):
+        between = below + ((above - below).T * (places % 1)).T
+    return np.where(np.isnan(ordered[-1]), np.nan, np.where(above == below, below, between))
+
+
 def excludes_zero(lower: float, upper: float) -> bool:
     """Whether an interval lies wholly on one side of 0."""
     return bool(lower > 0 or upper < 0)
@@ -36,11 +51,17 @@ def excludes_zero(lower: float, upper: float) -> bool:
 _COLUMNS = ["mean", "median", "sd", "lower", "upper"]
 
 
+@lru_cache(maxsize=16)
+def _index(*labels: str) -> pd.Index:
+    """Building one takes longer than summarising a thousand draws."""
+    return pd.Index(labels)
+
+
 def _statistics(values: np.ndarray, interval: float) -> list[np.ndarray]:
     """Reduce the last axis. Draws that are not finite pass through: `diagnose` reports them."""
     tail = (1 - interval) / 2
     with np.errstate(invalid="ignore", over="ignore"):
-        median, lower, upper = np.quantile(values, [0.5, tail, 1 - tail], axis=-1)
+        median, lower, upper = quantiles(values, [0.5, tail, 1 - tail])
         # Measured from the median, a constant keeps its exact value and an sd of exactly 0.
         centre = np.where(np.isfinite(median), median, 0)
         offsets = values - centre[..., None]

@@ -73,5 +73,11 @@ def plain_label(value: Any) -> Any:
     return value if isinstance(value, int | float | str) else str(value)
 
 
+def key_text(key: Any) -> str:
+    """A label, or a tuple of them, as the text that names it."""
+    parts = key if isinstance(key, tuple) else (key,)
+    return ", ".join(str(plain_label(x.item() if isinstance(x, np.number) else x)) for x in parts)
+
+
 def _spelling(value: Any) -> str:
     return str(value).strip().casefold()

@@ -49,14 +49,17 @@ def numeric_names(table: pd.DataFrame, besides: Collection[str]) -> list[str]:
     A text column counts if most of its values are numbers, so that `numbers` reports a stray
     word instead of the column being passed over.
     """
-    return [name for name in table.columns if name not in besides and is_numeric(table[name])]
+    kinds = zip(table.columns.tolist(), table.dtypes.tolist(), strict=True)
+    others = [(name, dtype.kind) for name, dtype in kinds if name not in besides]
+    return [name for name, kind in others if kind in "biuf" or is_numeric(table[name])]
 
 
 def to_floats(cells: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """The cells as floats, NaN where missing or unreadable, and a mask of the unreadable."""
     if _has_numeric_type(cells):
-        values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
-        return np.array(values), np.zeros(len(cells), dtype=bool)
+        plain = isinstance(cells.dtype, np.dtype)
+        values = cells.values if plain else cells.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.array(values, np.float64), np.zeros(len(cells), dtype=bool)
     values = np.array([_to_float(cell) for cell in cells], dtype=np.float64)
     return values, np.isnan(values) & cells.notna().to_numpy()
 

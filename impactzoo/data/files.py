@@ -40,6 +40,13 @@ def check_writable(path: FilePath) -> Path:
     return path
 
 
+def make_folder(path: Path) -> None:
+    with _explained("write", path):
+        if path.exists() and not path.is_dir():
+            raise DataError(f"{path} is a file. Give the path of a folder.")
+        path.mkdir(parents=True, exist_ok=True)
+
+
 @contextmanager
 def atomic_path(path: FilePath) -> Iterator[Path]:
     """Yield a temporary path beside ``path``, and rename it to ``path`` if the block succeeds.

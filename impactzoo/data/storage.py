@@ -35,19 +35,23 @@ def save_fit(path: FilePath, spec: Spec, idata: xr.DataTree) -> None:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
-def load_fit(path: FilePath) -> tuple[Spec, xr.DataTree]:
+def read_fit(path: FilePath) -> tuple[Spec, xr.DataTree]:
     """Read what `save_fit` wrote, wholly into memory, and close the file."""
     path = check_readable(path)
     tree = _read(path)
     version, library, text = (tree.attrs.pop(key, None) for key in (_FORMAT, _LIBRARY, _SPEC))
     if not (isinstance(version, Integral) and isinstance(text, str)):
         raise DataError(f"{path} is not an impactzoo fit. Give a file written by fit.save().")
-    if int(version) > FORMAT_VERSION:
-        raise DataError(
-            f"{path} has format {version}, from impactzoo {library}, but impactzoo {__version__} "
-            f"reads formats up to {FORMAT_VERSION}. Upgrade impactzoo."
-        )
+    check_format(path, version, f"impactzoo {library}")
     return from_json(text), _map_variables(tree, _decode)
+
+
+def check_format(path: Path, version: object, writer: str) -> None:
+    if not isinstance(version, Integral) or int(version) > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format {version}, from {writer}, but impactzoo {__version__} reads "
+            f"formats up to {FORMAT_VERSION}. Upgrade impactzoo."
+        )
 
 
 def _read(path: Path) -> xr.DataTree:

@@ -34,11 +34,11 @@ def as_table(data: Any) -> pd.DataFrame:
         raise DataError(
             f"The data has the type {type(data).__name__}. Give a DataFrame or the path of a file."
         )
-    names = [str(name) for name in data.columns]
+    names = [str(name) for name in data.columns.tolist()]
     _check_distinct(names, "The data")
     if len(data) == 0:
         raise DataError("The data has no rows. Give a table with a row for each observation.")
-    return data.set_axis(names, axis="columns")
+    return data if names == data.columns.tolist() else data.set_axis(names, axis="columns")
 
 
 def read_table(path: FilePath) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -31,11 +32,21 @@ def diagnose(
         for name, values in posterior.data_vars.items()
         if row_dimension not in values.dims and values.dtype != bool
     }
-    convergence = Convergence(dict(_scalars([*parameters.items(), *headline.items()])))
-    problems = list(_mixing(convergence, posterior.sizes["chain"], posterior.sizes["draw"]))
-    if "sample_stats" in idata.children:
-        problems += _trajectories(idata["sample_stats"].to_dataset())
-    return Diagnosis(tuple(problems), tuple(cautions), convergence)
+    scalars = dict(_scalars([*parameters.items(), *headline.items()]))
+    stats = idata["sample_stats"].to_dataset() if "sample_stats" in idata.children else {}
+    return judge(scalars, (posterior.sizes["chain"], posterior.sizes["draw"]), cautions, stats)
+
+
+def judge(
+    scalars: Mapping[str, np.ndarray],
+    shape: tuple[int, ...],
+    cautions: Iterable[str],
+    stats: Mapping[Any, Any],
+) -> Diagnosis:
+    """The same, for draws of the given shape (chain, draw) that are already laid out."""
+    convergence = Convergence(scalars)
+    problems = (*_mixing(convergence, *shape), *_trajectories(stats))
+    return Diagnosis(problems, tuple(cautions), convergence)
 
 
 def _scalars(
@@ -82,7 +93,7 @@ def _mixing(convergence: Convergence, chains: int, draws: int) -> Iterator[str]:
         )
 
 
-def _trajectories(stats: xr.Dataset) -> Iterator[str]:
+def _trajectories(stats: Mapping[Any, Any]) -> Iterator[str]:
     if "diverging" in stats and (count := int(stats["diverging"].sum())):
         yield (
             f"{count:,} of {stats['diverging'].size:,} transitions diverged, so the draws may miss "

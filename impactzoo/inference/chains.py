@@ -1,23 +1,20 @@
-"""Running a kernel: several chains on all cores, in double precision."""
+"""Running a kernel: several chains on all cores."""
 
-import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from impactzoo.inference.compilation import BLOCK, Completion, compile_chain
-from impactzoo.inference.kernel import Kernel, Sites
+from impactzoo.inference.compilation import BLOCK, Completion, Lanes, compile_chain
+from impactzoo.inference.devices import cores, local_devices
+from impactzoo.inference.kernel import Kernel
+from impactzoo.inference.settings import Settings
 
 Draws = dict[str, np.ndarray]
 """Arrays of shape (chain, draw, ...)."""
-
-
-def _as_drawn(key: Any, draw: Sites, data: Any) -> Sites:
-    return draw
 
 
 class Target(NamedTuple):
@@ -26,17 +23,22 @@ class Target(NamedTuple):
     kernel: Kernel
     data: Any
     """The program's argument, a pytree of NumPy arrays."""
-    complete: Completion = _as_drawn
+    complete: Completion | None = None
+
+
+def blocks(warmup: int, draws: int) -> Iterator[tuple[int, int]]:
+    """Each block's first step and its number of steps. Those of the warm-up are below 0."""
+    for first in (*range(-warmup, 0, BLOCK), *range(0, draws, BLOCK)):
+        yield first, min(BLOCK, -first if first < 0 else draws - first)
+
+
+def to_host(values: Any) -> np.ndarray:
+    """Answers are computed in double precision, whatever drew them."""
+    return np.asarray(values, float if values.dtype.kind == "f" else None)
 
 
 def run_chains(
-    target: Target,
-    *,
-    draws: int,
-    chains: int,
-    warmup: int,
-    seed: int,
-    on_progress: Callable[[int], None] = lambda steps: None,
+    target: Target, settings: Settings, on_progress: Callable[[int], None] = lambda steps: None
 ) -> tuple[Draws, Draws]:
     """The completed draws and the sampler's statistics.
 
@@ -44,45 +46,47 @@ def run_chains(
     threads complete its blocks of draws. Every random stream depends on the seed and on the
     numbers of the chain and the block alone, so the order in which they finish changes nothing.
     """
-    with jax.enable_x64(True):
-        compiled = compile_chain(target.kernel, target.complete, target.data)
-        data = jax.device_put(target.data)
+    chains, draws, seed = settings.chains, settings.draws, settings.narrowed(settings.seed)
+    warmup, double = settings.warmup_of(target.kernel), settings.precision == "float64"
+    device = local_devices(settings.device)[0]
+    with jax.enable_x64(double):
+        compiled = compile_chain(target.kernel, target.complete, target.data, device, Lanes())
+        data = jax.device_put(target.data, device)
     results: tuple[Draws, Draws] = ({}, {})
     allocating, abandoned = threading.Lock(), threading.Event()
 
     def store(result: Draws, block: dict[str, Any], chain: int, first: int, count: int) -> None:
-        for name, rows in block.items():
+        for name, values in block.items():
+            rows = to_host(values)
             with allocating:
                 if name not in result:
                     result[name] = np.empty((chains, draws, *rows.shape[1:]), rows.dtype)
-            result[name][chain, first : first + count] = np.asarray(rows)[:count]
+            result[name][chain, first : first + count] = rows[:count]
 
     def finish(chain: int, first: int, count: int, block: Any, stats: Any) -> None:
         if abandoned.is_set():
             return
-        with jax.enable_x64(True):
-            block = compiled.complete(seed, chain, first // BLOCK, block, data)
+        with jax.enable_x64(double):
+            block = compiled.complete(first // BLOCK, seed, chain, block, data)
             store(results[0], block, chain, first, count)
             store(results[1], stats, chain, first, count)
         on_progress(count)
 
     def run(chain: int) -> list[Future]:
         finishing = []
-        with jax.enable_x64(True):
-            state = compiled.start(seed, chain, warmup, data)
-            for first in (*range(-warmup, 0, BLOCK), *range(0, draws, BLOCK)):
+        with jax.enable_x64(double):
+            state = compiled.start(warmup, seed, chain, data)
+            for first, count in blocks(warmup, draws):
                 if abandoned.is_set():
                     break
-                count = min(BLOCK, -first if first < 0 else draws - first)
-                state, kept = jax.block_until_ready(compiled.advance(state, count, data))
+                state, kept = jax.block_until_ready(compiled.advance(count, state, data))
                 if first < 0:
                     on_progress(count)
                 else:
                     finishing.append(finishers.submit(finish, chain, first, count, *kept))
         return finishing
 
-    cores = os.cpu_count() or 1
-    with ThreadPoolExecutor(cores) as finishers, ThreadPoolExecutor(min(chains, cores)) as runners:
+    with ThreadPoolExecutor(cores()) as finishers, ThreadPoolExecutor(cores()) as runners:
         try:
             for finishing in runners.map(run, range(chains)):
                 for future in finishing:

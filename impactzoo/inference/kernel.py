@@ -4,6 +4,8 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 
@@ -23,6 +25,10 @@ class Kernel(MCMCKernel):
     """
 
     default_warmup: ClassVar[int] = 500
+    lanes_per_call: ClassVar[int] = 1
+    """On a CPU. More spare the cost of calling a kernel that is very quick."""
+    vectorized: ClassVar[bool] = False
+    """Whether its time goes into long loops, which repay the compiler's higher levels."""
 
     @property
     @abstractmethod
@@ -36,6 +42,20 @@ class Kernel(MCMCKernel):
     @abstractmethod
     def step(self, state: Any, data: Any) -> Any:
         """The next state."""
+
+    def advance(
+        self, state: Any, count: Array | int, data: Any, size: int
+    ) -> tuple[Any, tuple[Sites, Sites]]:
+        """The state after `count` steps, and `size` draws and stats of which that many are set."""
+
+        def step(index: Array, carry: Any) -> Any:
+            state = self.sample(carry[0], (data,), {})
+            record = (state.draw, state.stats)
+            return state, jax.tree.map(lambda rows, x: rows.at[index].set(x), carry[1], record)
+
+        record = (state.draw, state.stats)
+        block = jax.tree.map(lambda x: jnp.broadcast_to(x, (size, *x.shape)), record)
+        return jax.lax.fori_loop(0, count, step, (state, block))
 
     @property
     def sample_field(self) -> str:

@@ -13,5 +13,6 @@ def padded_length(length: int) -> int:
 
 def pad_rows(array: np.ndarray) -> np.ndarray:
     """The array with rows of zeros, or of False, added up to its padded length."""
-    widths = [(0, padded_length(len(array)) - len(array))] + [(0, 0)] * (array.ndim - 1)
-    return np.pad(array, widths)
+    padded = np.zeros((padded_length(len(array)), *array.shape[1:]), array.dtype)
+    padded[: len(array)] = array
+    return padded

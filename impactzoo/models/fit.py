@@ -13,7 +13,7 @@ import xarray as xr
 
 from impactzoo.data.errors import DataError
 from impactzoo.data.files import FilePath
-from impactzoo.data.storage import load_fit, save_fit
+from impactzoo.data.storage import read_fit, save_fit
 from impactzoo.diagnostics.checks import diagnose
 from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.models.model import Model
@@ -110,9 +110,9 @@ class Fit(Presentable, Generic[ModelT]):
         save_fit(path, self.model, self.idata)
 
 
-def load(path: FilePath) -> Fit:
+def load_fit(path: FilePath) -> Fit:
     """Read a fit that `Fit.save` wrote. The file holds no code."""
-    model, idata = load_fit(path)
+    model, idata = read_fit(path)
     if not isinstance(model, Model):
         raise DataError(f"{path} holds no model. Give a file written by `fit.save`.")
     return model._result(idata)

@@ -5,41 +5,51 @@ from __future__ import annotations
 import json
 import warnings
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from impactzoo.data.arguments import choice, whole_number
 from impactzoo.data.errors import DataError, DataWarning
-from impactzoo.data.specs import Spec
+from impactzoo.data.specs import Spec, to_json
 from impactzoo.data.tables import as_table
-from impactzoo.diagnostics.diagnosis import ConvergenceWarning
+from impactzoo.diagnostics.diagnosis import ConvergenceWarning, Diagnosis
 from impactzoo.inference.progress import progress_bar
 from impactzoo.inference.samplers import HMC, NUTS, Sampler
+from impactzoo.inference.settings import Settings, checked_seed
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
     from impactzoo.inference.chains import Draws, Target
+    from impactzoo.inference.kernel import Kernel
     from impactzoo.models.fit import Fit
 
-FEWEST_DRAWS = 10
 
-
-class Problem(Protocol):
+class Problem(ABC):
     """A model bound to checked data."""
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was done to the data that the user should know, each with its remedy."""
+        return ()
 
+    def digest(self, draws: Draws, interval: float) -> tuple[pd.DataFrame, Diagnosis] | None:
+        """The fit's summary and diagnosis, where a batch can have them without building it."""
+        return None
+
+    @abstractmethod
     def target(self, sampler: Sampler) -> Target:
         """The posterior, under "auto", one of the model's own kernels, or a NUTS or HMC object."""
 
+    @abstractmethod
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
         """The groups of a fit's DataTree, in the user's units."""
 
+    @abstractmethod
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
         """The groups of a simulation from the prior, in the user's units."""
 
@@ -52,6 +62,8 @@ class Model(Spec, ABC, Generic[Result]):
 
     _kernels: ClassVar[tuple[str, ...]] = ()
     """The names of the model's own samplers."""
+    _needs_float64: ClassVar[str] = ""
+    """Why, if it does."""
 
     @abstractmethod
     def _bind(self, table: pd.DataFrame) -> Problem:
@@ -70,6 +82,8 @@ class Model(Spec, ABC, Generic[Result]):
         seed: int = 0,
         warmup: int | None = None,
         sampler: Sampler = "auto",
+        device: str = "cpu",
+        precision: str = "float64",
         progress: bool | None = None,
     ) -> Result:
         """Draw from the posterior.
@@ -81,30 +95,24 @@ class Model(Spec, ABC, Generic[Result]):
             seed: The same seed gives the same draws on the same machine and versions.
             warmup: Steps of tuning before the draws. By default the sampler chooses.
             sampler: "auto" for the fastest exact one, another by name, or a `NUTS` or `HMC`.
+            device: "cpu" or "gpu".
+            precision: "float64", or "float32", which GPUs favour.
             progress: Whether to show a progress bar. By default, only on a terminal.
 
         Warns:
             ConvergenceWarning: The draws cannot be trusted yet.
             DataWarning: Some data was left out, or an assumption is in doubt.
         """
-        draws = whole_number("draws", draws, FEWEST_DRAWS)
-        chains, seed = whole_number("chains", chains), _checked_seed(seed)
-        warmup = None if warmup is None else whole_number("warmup", warmup, 0)
-        sampler = self._checked_sampler(sampler)
+        settings = self._checked(Settings(draws, chains, seed, warmup, sampler, device, precision))
         problem = self._bind(as_table(data))
 
         from impactzoo.inference.chains import run_chains
 
-        target = problem.target(sampler)
-        warmup = target.kernel.default_warmup if warmup is None else warmup
-        with progress_bar("Sampling", chains * (warmup + draws), progress) as advance:
-            sites, stats = run_chains(
-                target, draws=draws, chains=chains, warmup=warmup, seed=seed, on_progress=advance
-            )
-        groups = problem.posterior_groups(sites)
-        idata = _tree(groups, stats, problem, sampler=target.kernel.name, seed=seed, warmup=warmup)
-
-        result = self._result(idata)
+        target = problem.target(settings.sampler)
+        steps = settings.chains * (settings.warmup_of(target.kernel) + settings.draws)
+        with progress_bar("Sampling", steps, progress) as advance:
+            sites, stats = run_chains(target, settings, advance)
+        result = self._finish(problem, target.kernel, settings, sites, stats)
         diagnosis = result.diagnose()
         for caution in diagnosis.cautions:
             warnings.warn(caution, DataWarning, stacklevel=2)
@@ -117,27 +125,43 @@ class Model(Spec, ABC, Generic[Result]):
 
         `data` gives the rows, the predictors and the scales to which the priors refer.
         """
-        draws, seed = whole_number("draws", draws), _checked_seed(seed)
+        draws, seed = whole_number("draws", draws), checked_seed(seed)
         problem = self._bind(as_table(data))
         for note in problem.notes:
             warnings.warn(note, DataWarning, stacklevel=2)
         return _tree(problem.prior_groups(draws, seed), {}, problem, seed=seed)
 
-    def _checked_sampler(self, sampler: Sampler) -> Sampler:
-        if isinstance(sampler, NUTS | HMC):
-            return sampler
+    def _checked(self, settings: Settings) -> Settings:
+        """The settings with a general sampler's name replaced by its object."""
+        if settings.precision == "float32" and self._needs_float64:
+            raise DataError(
+                f"{type(self).__name__} cannot run in float32, because {self._needs_float64}. Use "
+                'precision="float64".'
+            )
+        if isinstance(settings.sampler, NUTS | HMC):
+            return settings
         general: dict[str, Sampler] = {
             "nuts": NUTS(reparameterize=False),
             "hmc": HMC(reparameterize=False),
         }
-        name = choice("sampler", sampler, ("auto", *self._kernels, *general))
-        return general.get(name, name)
+        name = choice("sampler", settings.sampler, ("auto", *self._kernels, *general))
+        return replace(settings, sampler=general.get(name, name))
 
+    def _finish(
+        self, problem: Problem, kernel: Kernel, settings: Settings, sites: Draws, stats: Draws
+    ) -> Result:
+        groups, warmup = problem.posterior_groups(sites), settings.warmup_of(kernel)
+        return self._result(
+            _tree(groups, stats, problem, sampler=kernel.name, seed=settings.seed, warmup=warmup)
+        )
 
-def _checked_seed(seed: int) -> int:
-    if whole_number("seed", seed, 0) >= 2**63:
-        raise DataError(f"seed is {seed}. Give a whole number below 2**63.")
-    return int(seed)
+    def _for_key(self, key: Hashable) -> Model:
+        """The model for one data set of a batch."""
+        return self
+
+    def _fingerprint(self) -> str:
+        """Text that differs between models, for a store to know its own by."""
+        return to_json(self)
 
 
 def _tree(

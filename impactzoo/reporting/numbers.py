@@ -30,6 +30,7 @@ def estimate(row: pd.Series, percent: bool = False) -> tuple[str, str]:
     factor, unit = (100, "%") if percent else (1, "")
     median, lower, upper = (factor * float(row[name]) for name in ("median", "lower", "upper"))
     uncertainty = min(median - lower, upper - median) / 2 or (upper - lower) / 4
+    uncertainty *= upper - lower > 1e-13 * abs(median)  # Less is rounding error.
     bounds = (number(x, min(uncertainty, 10 * abs(x)) or uncertainty) for x in (lower, upper))
     return number(median, uncertainty) + unit, " to ".join(bound + unit for bound in bounds)
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from impactzoo.data.errors import DataError
 from impactzoo.data.specs import Spec
-from impactzoo.data.storage import FORMAT_VERSION, load_fit, save_fit
+from impactzoo.data.storage import FORMAT_VERSION, read_fit, save_fit
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ def saved(tmp_path):
 def test_round_trip_is_identical(tmp_path, coordinate):
     path, idata = tmp_path / "fit.nc", tree_over(coordinate)
     save_fit(path, StoredChoices(), idata)
-    save_fit(path, *load_fit(path))
-    spec, loaded = load_fit(path)
+    save_fit(path, *read_fit(path))
+    spec, loaded = read_fit(path)
     path.write_bytes(b"")
     assert spec == StoredChoices()
     xr.testing.assert_identical(idata, tree_over(coordinate))
@@ -74,13 +74,13 @@ def test_newer_format_asks_for_an_upgrade(saved):
     with h5netcdf.File(saved, "a") as file:
         file.attrs["impactzoo_format_version"] = FORMAT_VERSION + 1
     with pytest.raises(DataError, match="Upgrade"):
-        load_fit(saved)
+        read_fit(saved)
 
 
 def test_foreign_file_is_refused(tmp_path):
     xr.Dataset({"y": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with pytest.raises(DataError, match="not an impactzoo fit"):
-        load_fit(tmp_path / "other.nc")
+        read_fit(tmp_path / "other.nc")
 
 
 @pytest.mark.parametrize(
@@ -95,4 +95,4 @@ def test_foreign_file_is_refused(tmp_path):
 def test_damaged_file_is_refused(saved, damage):
     saved.write_bytes(damage(saved.read_bytes()))
     with pytest.raises(DataError, match="damaged"):
-        load_fit(saved)
+        read_fit(saved)

@@ -10,6 +10,7 @@ from impactzoo.inference.chains import Target, run_chains
 from impactzoo.inference.compilation import root_key
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import HMC, NUTS
+from impactzoo.inference.settings import Settings
 from tests.support.monte_carlo import against_exact, assert_agree
 
 SCALES = np.array([1e-3, 0.1, 1, 1e3])
@@ -43,7 +44,7 @@ def scores(draws):
 def test_a_correlated_badly_scaled_normal_is_recovered(sampler):
     kernel = Hamiltonian(correlated_normal, sampler)
     target = Target(kernel, NORMAL, as_drawn)
-    draws, stats = run_chains(target, draws=5000, chains=2, warmup=kernel.default_warmup, seed=0)
+    draws, stats = run_chains(target, Settings(draws=5000, chains=2))
     assert_agree(scores(draws["x"]))
     assert not stats["diverging"].any()
     assert all(len(np.unique(chain)) == 1 for chain in stats["step_size"]), "tuning must stop"

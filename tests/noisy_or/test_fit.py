@@ -72,6 +72,8 @@ def test_every_form_of_the_data_gives_the_same_fit():
 def test_unequal_weights_count_for_less():
     data, model = rows_of(CELLS).assign(w=np.resize([1, 3], 48)), replace(MODEL, weights="w")
     assert read_cells(model, data).evidence[0].sum() == pytest.approx(96**2 / 240)
+    oversampled = read_cells(model, data.eval("w = 1 + 9 * a"))
+    assert oversampled.evidence[0].max() == pytest.approx(12)
     assert model.fit(data).idata.attrs["sampler"] == "nuts"
     with pytest.raises(iz.DataError, match="whole counts"):
         model.fit(data, sampler="gibbs")
@@ -117,12 +119,12 @@ def test_many_rows_and_categories():
 
 def cautions(rates, seed=0, size=3000):
     cells = CELLS.assign(n=size, y=np.random.default_rng(seed).binomial(size, rates))
-    estimates = COUNTED.maximum_likelihood(cells).to_numpy()
-    return " ".join(misfit(read_cells(COUNTED, cells), estimates))
+    return " ".join(misfit(read_cells(COUNTED, cells)))
 
 
 def test_interaction_and_prevention_are_reported_and_chance_is_not():
     assert "'a' and 'b' seem to interact: together they give more" in cautions([0.1, 0.2, 0.2, 0.5])
+    assert "'a' seems to prevent" in cautions([0.4, 0, 0.45, 0], size=[100, 10, 100, 10])
     assert "'b' seems to prevent" in cautions([0.3, 0.65, 0.2, 0.6])
     assert sum(bool(cautions([0.1, 0.1, 0.55, 0.55], seed)) for seed in range(100)) <= 3
 

@@ -13,13 +13,12 @@ from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 from impactzoo.models.ab_test.posterior import Conjugate, default_prior, events, normal_moments
 from impactzoo.models.ab_test.program import PROGRAMS, Experiment, draw_exactly, guess
 from impactzoo.models.ab_test.spec import ABTest
+from impactzoo.models.model import Problem
 
 DIMENSIONS = ("chain", "draw", "variant")
 
 
-class ExperimentProblem:
-    notes = ()
-
+class ExperimentProblem(Problem):
     def __init__(self, model: ABTest, statistics: pd.DataFrame) -> None:
         self.likelihood, self.statistics = model.likelihood, statistics
         self.prior = default_prior(model.likelihood, statistics) | dict(model.prior)

@@ -153,15 +153,18 @@ def _regressors(
         values = numbers(table, control)[timeline.order]
         if model.transform == "log" and (values > 0).all():
             values = np.log(values)
-        by_step = pd.Series(values, index=timeline.steps)
         lags = tuple(model.regression.lags.get(control, (0,)))  # type: ignore[arg-type]
         for lag in lags:
             label = control if len(lags) == 1 else f"{control} (lag {lag})"
             regressors.append(Regressor(label, control))
-            columns.append(by_step.reindex(timeline.steps - lag).to_numpy() if lag else values)
+            columns.append(_lagged(values, timeline.steps, lag) if lag else values)
     if twice := repeated(regressor.label for regressor in regressors):
         raise DataError(f"Column {shown(twice[0])} has the name of a lagged control. Rename it.")
     return regressors, np.column_stack(columns)
+
+
+def _lagged(values: np.ndarray, steps: np.ndarray, lag: int) -> np.ndarray:
+    return pd.Series(values, index=steps).reindex(steps - lag).to_numpy()
 
 
 def _check_mentions(model: CausalImpact, controls: list[str]) -> None:

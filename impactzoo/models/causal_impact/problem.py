@@ -4,37 +4,68 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from impactzoo.counterfactual.effects import totals_of
+from impactzoo.counterfactual.summary import summarize
+from impactzoo.diagnostics.checks import judge
+from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.inference.chains import Draws, Target
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import Sampler
 from impactzoo.inference.simulation import simulate
 from impactzoo.models.causal_impact.assembly import Units, assemble
+from impactzoo.models.causal_impact.cautions import percentage_cautions
 from impactzoo.models.causal_impact.components import SpikeSlab
 from impactzoo.models.causal_impact.kernel import CollapsedGibbs
+from impactzoo.models.causal_impact.level_kernel import LevelSampler, Rotated, suits
+from impactzoo.models.causal_impact.level_paths import with_paths
 from impactzoo.models.causal_impact.observations import Observations
 from impactzoo.models.causal_impact.presets import PRESETS, resolve
 from impactzoo.models.causal_impact.program import complete, guess, structural_time_series
 from impactzoo.models.causal_impact.spec import CausalImpact
+from impactzoo.models.model import Problem
 
 SAMPLE = ("chain", "draw")
 
 
-class ImpactProblem:
+class ImpactProblem(Problem):
     def __init__(self, model: CausalImpact, data: Observations) -> None:
         preset = PRESETS[model.priors]
-        self.model, self.data, self.notes = model, data, data.notes
+        self.model, self.data = model, data
         self.choices = resolve(model, has_controls=bool(data.regressors))
         self.units = Units.of(data, preset, model.standardize)
         self.series = assemble(data, self.choices, preset, self.units)
+        self.post = np.zeros(len(self.series.response))
+        self.post[data.steps] = data.post
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.data.notes
+
+    def digest(self, draws: Draws, interval: float) -> tuple[pd.DataFrame, Diagnosis] | None:
+        if "total" not in draws or self.model.transform:
+            return None
+        actual, units = self.data.actual[self.data.post], self.units
+        totals = totals_of(actual, units.scale * draws["total"] + len(actual) * units.center)
+        watched = {name: draws[name] for name in ("level_sd", "noise_sd")}
+        for index, (label, _) in enumerate(self.data.regressors):
+            watched[f"coefficient[{label}]"] = draws["coefficient"][..., index]
+        watched["total_effect"] = totals["total_effect"]
+        cautions = (*self.notes, *percentage_cautions(totals["counterfactual_total"]))
+        return summarize(totals, interval), judge(watched, draws["total"].shape, cautions, {})
 
     def target(self, sampler: Sampler) -> Target:
+        if sampler == "auto" and suits(self.series):
+            return Target(LevelSampler(), Rotated.of(self.series, self.post))
         if isinstance(sampler, str):
             return Target(CollapsedGibbs(), self.series, complete)
         return Target(Hamiltonian(structural_time_series, sampler, guess), self.series, complete)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
+        if "total" in draws:
+            draws = with_paths(draws, self.series, self.post)
         counterfactual = self._response(draws.pop("response"))
         posterior = self._parameters(draws)
         regression = ["regression"] if self.choices.regression else []

@@ -19,6 +19,7 @@ from impactzoo.counterfactual.effects import (
     tail_probability,
 )
 from impactzoo.counterfactual.summary import summarize, summarize_along
+from impactzoo.models.causal_impact.cautions import percentage_cautions
 from impactzoo.models.causal_impact.page import impact_page
 from impactzoo.models.fit import Fit
 from impactzoo.reporting.page import Page
@@ -114,12 +115,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return {"total_effect": self._totals["total_effect"]}
 
     def _cautions(self) -> Iterator[str]:
-        if not self._supports_percentage:
-            yield (
-                "Without the intervention the total may have been 0 (its 99% interval includes "
-                "0), so a percentage means nothing here. Use the total or the average effect, "
-                "not the relative effect."
-            )
+        return percentage_cautions(self._totals["counterfactual_total"])
 
     def _page(self, interval: float) -> Page:
         summary = self.summary(interval)

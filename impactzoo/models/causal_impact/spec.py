@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from impactzoo.data.arguments import choice, instances, names, repeated
+from impactzoo.data.categories import key_text
 from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
 from impactzoo.data.timeline import as_moment
 from impactzoo.inference.priors import PriorLike, as_prior
 from impactzoo.models.causal_impact.components import (
@@ -36,7 +38,8 @@ class CausalImpact(Model["CausalImpactFit"]):
 
     Attributes:
         response: The column that the intervention may have changed.
-        post: The first treated time, or the first and last, both included.
+        post: The first treated time, or the first and last, both included. For `fit_many`, this
+            and `pre` may be mappings from each data set's key.
         controls: Columns that the intervention did not touch. None takes every other numeric
             column, and an empty list takes none.
         time: The column of times. None takes the index.
@@ -66,16 +69,16 @@ class CausalImpact(Model["CausalImpactFit"]):
     _kernels = ("gibbs",)
 
     def __post_init__(self) -> None:
-        self._set(response=str(self.response), post=_period("post", self.post))
+        self._set(response=str(self.response), post=_periods("post", self.post))
         self._check(lambda _, value: str(value), "time")
         self._check(names, "controls")
-        self._check(_period, "pre")
+        self._check(_periods, "pre")
         self._check(_components, "components")
         self._check(lambda name, value: as_prior(name, value, 0, closed=False), "noise_sd")
         choice("transform", self.transform, (None, "log"))
         choice("priors", self.priors, PRESETS)
         choice("standardize", self.standardize, (True, False))
-        if self.pre is not None and not isinstance(self.pre, tuple):
+        if self.pre is not None and not isinstance(self.pre, tuple | dict):
             raise DataError(f"pre is {self.pre!r}. Give its first and last time, as a pair.")
         if not isinstance(self.regression, SpikeSlab | DynamicRegression):
             raise DataError(
@@ -110,16 +113,32 @@ class CausalImpact(Model["CausalImpactFit"]):
         return "\n  ".join(["CausalImpact", *lines])
 
     def _bind(self, table: pd.DataFrame) -> Problem:
+        if isinstance(self.post, dict) or isinstance(self.pre, dict):
+            raise DataError("A period by key is for fit_many (--by). Give one period, or use that.")
         observations = observe(self, table)
 
         from impactzoo.models.causal_impact.problem import ImpactProblem
 
         return ImpactProblem(self, observations)
 
+    def _for_key(self, key: Hashable) -> CausalImpact:
+        mapped = {name: x for name in ("post", "pre") if isinstance(x := getattr(self, name), dict)}
+        for name, periods in mapped.items():
+            if key_text(key) not in periods:
+                raise DataError(f"{name} has no entry for {shown(key)}. Give it one.")
+        own: dict[str, Any] = {name: periods[key_text(key)] for name, periods in mapped.items()}
+        return replace(self, **own) if own else self
+
     def _result(self, idata: xr.DataTree) -> CausalImpactFit:
         from impactzoo.models.causal_impact.result import CausalImpactFit
 
         return CausalImpactFit(self, idata)
+
+
+def _periods(name: str, value: Any) -> Any:
+    if hasattr(value, "items"):
+        return {key_text(key): _period(name, period) for key, period in value.items()}
+    return _period(name, value)
 
 
 def _period(name: str, value: Any) -> Any:

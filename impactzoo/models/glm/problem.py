@@ -15,12 +15,13 @@ from impactzoo.inference.simulation import simulate
 from impactzoo.models.glm.design import Design
 from impactzoo.models.glm.families import LINKS
 from impactzoo.models.glm.program import Regression, generalized_linear
+from impactzoo.models.model import Problem
 
 SAMPLE = ("chain", "draw")
 TYPICAL_GROUP_VARIANCE = 0.1
 
 
-class RegressionProblem:
+class RegressionProblem(Problem):
     def __init__(self, design: Design, response: np.ndarray, trials: np.ndarray) -> None:
         self.design, self.response, self.trials = design, response, trials
         model, (matrix, groups, offset) = design.model, design.encoded
@@ -29,7 +30,7 @@ class RegressionProblem:
         spread = np.sqrt(((matrix - self.center) ** 2).mean(axis=0))
         self.spread = np.where(spread > 1e-12 * np.abs(self.center), spread, 1.0)
         standard = (matrix - self.center) / self.spread
-        self.notes = _aliases(standard, design.terms)
+        self._aliases = _aliases(standard, design.terms)
 
         values = np.log(response) if design.formula.logged else response
         origin, information = _typical(model.family, values, trials, offset)
@@ -53,6 +54,10 @@ class RegressionProblem:
             grouping=np.array(grouping, int),
             centering=evidence / (evidence + 1 / TYPICAL_GROUP_VARIANCE),
         )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._aliases
 
     def target(self, sampler: Sampler) -> Target:
         if isinstance(sampler, str):

@@ -14,9 +14,10 @@ from impactzoo.models.mmm.labels import SAMPLE, label_parameters
 from impactzoo.models.mmm.panel import Panel
 from impactzoo.models.mmm.program import marketing_mix
 from impactzoo.models.mmm.spec import MMM
+from impactzoo.models.model import Problem
 
 
-class MixProblem:
+class MixProblem(Problem):
     def __init__(self, model: MMM, panel: Panel) -> None:
         self.model, self.panel = model, panel
         self.assembly = assemble(model, panel)

@@ -60,11 +60,17 @@ class Cells:
 
     @cached_property
     def evidence(self) -> tuple[np.ndarray, np.ndarray]:
-        """Trials and events, with any weights scaled to add to Kish's effective sample size."""
+        """Trials and events, with any weights scaled by one factor.
+
+        It is the largest under which neither the rows with a cause nor those without it count for
+        more than their effective sample size, (Σw)²/Σw² (Kish).
+        """
         if "weights" not in self.rows:
             return self.trials, self.events
-        squares = self._total(self.rows["weights"] * self.rows.get("trials", 1.0)).sum()
-        factor = self.trials.sum() / squares
+        squares = self._total(self.rows["weights"] * self.rows.get("trials", 1.0))
+        subsets = np.hstack([self.present, ~self.present])
+        subsets = subsets[:, squares @ subsets > 0]
+        factor = np.min(self.trials @ subsets / (squares @ subsets))
         return np.round(self.trials * factor, 7), np.round(self.events * factor, 7)
 
     def groups(self) -> dict[str, xr.Dataset]:
@@ -109,8 +115,6 @@ def read_cells(model: NoisyOR, table: pd.DataFrame, proportions: bool = False) -
     cells = Cells(levels, encode(levels, table.iloc[example]), rows.assign(cell=cell))
     if twice := repeated(cells.causes):
         raise DataError(f"Two causes would be called {shown(twice[0])}. Rename the column.")
-    if not cells.trials.any():
-        raise DataError("Every row has 0 trials or 0 weight. Supply some observations.")
     return cells
 
 
@@ -136,6 +140,8 @@ def _levels(model: NoisyOR, cells: pd.Series, rows: pd.DataFrame) -> list[Any] |
     if stated is None and (not is_category(cells) or is_yes_or_no(cells)):
         return None
     levels = categories(cells)
+    if len(levels) == 1:
+        raise DataError(f"Column {shown(cells.name)} has only one category. Leave it out.")
     if len(levels) > MOST_LEVELS:
         raise DataError(
             f"Column {shown(cells.name)} has {len(levels):,} categories, and each would be a "
@@ -143,9 +149,10 @@ def _levels(model: NoisyOR, cells: pd.Series, rows: pd.DataFrame) -> list[Any] |
         )
     if stated is None:
         codes, weights = codes_among(cells, levels), rows.get("weights", pd.Series(1.0, rows.index))
-        events = np.bincount(codes, weights * rows["response"]) / weights.mean()
-        trials = np.bincount(codes, weights * rows.get("trials", 1.0)) / weights.mean()
-        first = int(np.argmin((events + 1) / (trials + 2)))
+        events = np.bincount(codes, weights * rows["response"])
+        trials = np.bincount(codes, weights * rows.get("trials", 1.0))
+        rates = np.divide(events, trials, out=np.full(len(levels), np.inf), where=trials > 0)
+        first = int(np.lexsort([-trials, rates])[0])
     else:
         labels = [str(plain_label(level)) for level in levels]
         first = labels.index(choice(f"reference[{shown(cells.name)}]", stated, labels))
@@ -171,4 +178,6 @@ def _outcomes(model: NoisyOR, table: pd.DataFrame, proportions: bool) -> pd.Data
     if model.weights:
         rows["weights"] = numbers(table, model.weights)
         reject(table[model.weights], rows["weights"] < 0, "is negative", "Correct it.")
+    if not np.any(rows.get("trials", 1) * rows.get("weights", 1)):
+        raise DataError("Every row has 0 trials or 0 weight. Supply some observations.")
     return pd.DataFrame(rows, copy=False)

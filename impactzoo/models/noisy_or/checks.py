@@ -9,18 +9,31 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from impactzoo.data.messages import listed, shown
+from impactzoo.diagnostics.aliases import aliased
 from impactzoo.models.noisy_or.cells import Cells
+from impactzoo.models.noisy_or.estimators import maximum_likelihood
 
 LEVEL = 0.003
 """Each check's rate of false alarms, over all the causes or pairs."""
-FEWEST_EXPECTED = 10
+FEWEST_EXPECTED = 5
 MOST_PAIRS = 20
 
 
-def misfit(cells: Cells, probability: np.ndarray) -> Iterator[str]:
+def unidentified(cells: Cells) -> Iterator[str]:
+    if tangled := aliased(cells.present[cells.trials > 0].astype(float), cells.causes):
+        yield (
+            f"{listed(tangled)} cannot be told apart, or never occur: the model is not identified, "
+            "and the data do not decide them. Leave out a cause that is constant or follows from "
+            "the others, such as one level of a factor."
+        )
+
+
+def misfit(cells: Cells) -> Iterator[str]:
+    """Judged at the maximum likelihood, so that no prior is taken for a fault of the model."""
+    probability = maximum_likelihood(cells).to_numpy()
     trials, events = cells.evidence
     design, hazard = cells.present.astype(float), -np.log1p(-probability)
-    chance = np.clip(-np.expm1(-design @ hazard), 1e-12, 1 - 1e-12)
+    chance = np.clip(-np.expm1(-design @ hazard), 0.1 / (trials.sum() + 1), 1 - 1e-12)
     weight, score = trials * (1 - chance) / chance, events / chance - trials
     covariance = np.linalg.pinv(design.T @ (weight[:, None] * design), hermitian=True)
     step = covariance @ (score @ design)

@@ -51,7 +51,7 @@ def least_squares(
 
 
 def maximum_likelihood(cells: Cells) -> pd.Series:
-    """The log likelihood is concave in the hazards, so the optimum found is the only one."""
+    """The log likelihood is concave in the hazards, so it has no other peak to miss."""
     total, hit = cells.trials.sum(), cells.events > 0
     design, events = cells.present[hit].astype(float), cells.events[hit] / total
     misses = (cells.trials - cells.events) @ cells.present / total
@@ -72,7 +72,10 @@ def maximum_likelihood(cells: Cells) -> pd.Series:
 
 def _shares(cells: Cells) -> np.ndarray:
     trials, events = (values[cells.trials > 0] for values in cells.evidence)
-    if (full := events >= trials).any():
+    full = events >= trials
+    if full.any() and "trials" not in cells.rows and (cells.rows["response"] % 1).any():
+        raise DataError("A proportion is 1, and log(1 − S) is infinite. Name the column of trials.")
+    if full.any():
         _warn(
             f"Every trial had the event in {full.sum()} cell(s), where log(1 − S) is infinite. "
             "Each was given half a trial without it. fit and maximum_likelihood avoid this."

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from impactzoo.counterfactual.summary import summarize_along
 from impactzoo.models.noisy_or.cells import RANDOM, Cells
-from impactzoo.reporting.numbers import count, estimate, percentage
+from impactzoo.reporting.numbers import count, estimate, number, percentage
 from impactzoo.reporting.page import Chart, Page, Table
 
 if TYPE_CHECKING:
@@ -25,8 +27,8 @@ def causes_page(fit: NoisyORFit, cells: Cells, interval: float) -> Page:
     if cells.events.any():
         anyway, bounds = estimate(summarize_along(attribution["fired"], interval).loc[RANDOM], True)
         verdict = (
-            f"Of the {cells.events.sum():,.0f} events, {anyway} would have happened anyway, with "
-            f"none of the causes ({level} interval {bounds})."
+            f"Of the {_size(cells, cells.events)} events, {anyway} would have happened anyway, "
+            f"with none of the causes ({level} interval {bounds})."
         )
     references = [
         f"The levels of {name} are causes beyond its reference level, {levels[0]}."
@@ -38,7 +40,7 @@ def causes_page(fit: NoisyORFit, cells: Cells, interval: float) -> Page:
         verdict=verdict,
         table=Table(("", "Own probability", "Share of events", "Lost without it"), rows),
         paragraphs=[
-            f"Medians and {level} intervals, from {cells.trials.sum():,.0f} trials in "
+            f"Medians and {level} intervals, from {_size(cells, cells.trials)} trials in "
             f"{count(len(cells.present), 'cell')}. The shares add to 100%. The lost events add to "
             "less than the total, since an event with two causes survives the loss of either.",
             *references,
@@ -69,3 +71,7 @@ def causes_page(fit: NoisyORFit, cells: Cells, interval: float) -> Page:
             ),
         ],
     )
+
+
+def _size(cells: Cells, counts: np.ndarray) -> str:
+    return number(counts.sum()) + " weighted" * ("weights" in cells.rows)

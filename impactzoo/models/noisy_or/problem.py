@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from impactzoo.data.errors import DataError
-from impactzoo.data.messages import listed
-from impactzoo.diagnostics.aliases import aliased
 from impactzoo.inference.chains import Draws, Target
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.padding import pad_rows, padded_length
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
+from impactzoo.models.model import Problem
 from impactzoo.models.noisy_or.cells import Cells
+from impactzoo.models.noisy_or.checks import unidentified
 from impactzoo.models.noisy_or.kernel import FiringGibbs
 from impactzoo.models.noisy_or.program import Counts, guess, noisy_or
 
@@ -19,21 +19,14 @@ SAMPLE = ("chain", "draw")
 MOST_SLOTS = 4096
 
 
-class CausesProblem:
+class CausesProblem(Problem):
     def __init__(self, cells: Cells, prior: np.ndarray) -> None:
         self.cells = cells
         self.counts = _padded(Counts(cells.present, *cells.evidence, *prior))
 
     @property
     def notes(self) -> tuple[str, ...]:
-        cells = self.cells
-        if not (tangled := aliased(cells.present[cells.trials > 0].astype(float), cells.causes)):
-            return ()
-        return (
-            f"{listed(tangled)} cannot be told apart, or never occur: the model is not identified, "
-            "and the prior decides. Leave out a cause that is constant or follows from the others, "
-            "such as one level of a factor.",
-        )
+        return tuple(unidentified(self.cells))
 
     def target(self, sampler: Sampler) -> Target:
         counts = self.counts

@@ -94,7 +94,7 @@ class NoisyORFit(Fit["NoisyOR"]):
         return {}
 
     def _cautions(self) -> Iterator[str]:
-        return misfit(self._cells, self._probability.to_numpy().mean(axis=(0, 1)))
+        return misfit(self._cells)
 
     def _page(self, interval: float) -> Page:
         return causes_page(self, self._cells, interval)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from impactzoo.data.arguments import by_name, choice, finite, fraction, names, positive, repeated
 from impactzoo.data.categories import plain_label
-from impactzoo.data.errors import DataError
+from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
 from impactzoo.data.tables import as_table
 from impactzoo.models.model import Model, Problem
@@ -99,9 +100,13 @@ class NoisyOR(Model["NoisyORFit"]):
 
     def maximum_likelihood(self, data: Any) -> pd.Series:
         """The probabilities under which the data are most likely."""
+        from impactzoo.models.noisy_or.checks import unidentified
         from impactzoo.models.noisy_or.estimators import maximum_likelihood
 
-        return maximum_likelihood(read_cells(self, as_table(data), proportions=True))
+        cells = read_cells(self, as_table(data), proportions=True)
+        for note in unidentified(cells):
+            warnings.warn(note, DataWarning, stacklevel=2)
+        return maximum_likelihood(cells)
 
     def attribution(
         self, data: Any, probabilities: Mapping[str, float], *, by_cell: bool = False

@@ -1,0 +1,29 @@
+"""The devices to sample on, and the threads that feed them."""
+
+import os
+from typing import Any
+
+from impactzoo.data.errors import DataError
+
+
+def local_devices(kind: str) -> list[Any]:
+    import jax
+
+    try:
+        return list(jax.local_devices(backend=kind))
+    except RuntimeError:
+        raise DataError(
+            f'device is "{kind}", but JAX finds none here. For an NVIDIA GPU install the extra, '
+            'impactzoo[cuda], and check the driver; or use device="cpu".'
+        ) from None
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def workplaces(kind: str) -> list[Any]:
+    """A device for each thread. All the cores share the one CPU device that JAX makes."""
+    devices = local_devices(kind)
+    return devices * cores() if kind == "cpu" and len(devices) == 1 else devices

@@ -1,0 +1,44 @@
+"""How to sample, apart from what: checked once, before JAX is imported."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from impactzoo.data.arguments import choice, whole_number
+from impactzoo.data.errors import DataError
+from impactzoo.inference.samplers import Sampler
+
+FEWEST_DRAWS = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Model.fit`, which describes them."""
+
+    draws: int = 1000
+    chains: int = 4
+    seed: int = 0
+    warmup: int | None = None
+    sampler: Sampler = "auto"
+    device: str = "cpu"
+    precision: str = "float64"
+
+    def __post_init__(self) -> None:
+        for name, least in [("draws", FEWEST_DRAWS), ("chains", 1), ("warmup", 0)]:
+            if (value := getattr(self, name)) is not None or name != "warmup":
+                object.__setattr__(self, name, whole_number(name, value, least))
+        object.__setattr__(self, "seed", checked_seed(self.seed))
+        choice("device", self.device, ("cpu", "gpu"))
+        choice("precision", self.precision, ("float64", "float32"))
+
+    def warmup_of(self, kernel: Any) -> int:
+        return kernel.default_warmup if self.warmup is None else self.warmup
+
+    def narrowed(self, seed: int) -> int:
+        """In single precision JAX's integers have 32 bits too."""
+        return seed if self.precision == "float64" else seed % (2**31 - 1)
+
+
+def checked_seed(seed: int) -> int:
+    if whole_number("seed", seed, 0) >= 2**63:
+        raise DataError(f"seed is {seed}. Give a whole number below 2**63.")
+    return int(seed)

@@ -1,0 +1,120 @@
+"""Fitting one chunk of a batch, on a thread or on a cluster's worker."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from impactzoo.data.errors import DataError
+from impactzoo.data.tables import as_table
+from impactzoo.diagnostics.diagnosis import Diagnosis
+from impactzoo.inference.settings import Settings
+from impactzoo.inference.turns import TURN, aside
+from impactzoo.models.batch.members import seed_of
+from impactzoo.models.model import Model, Problem
+
+if TYPE_CHECKING:
+    from impactzoo.inference.chains import Draws, Target
+    from impactzoo.models.fit import Fit
+
+DIAGNOSTICS = ("status", "r_hat", "ess_bulk", "ess_tail", "problems", "cautions", "error")
+
+
+class Chunk(NamedTuple):
+    model: Model
+    tables: dict[Hashable, Any]
+    settings: Settings
+    interval: float
+    keep_fits: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one data set."""
+
+    diagnostics: dict[str, Any]
+    summary: pd.DataFrame | None = None
+    fit: Callable[[], Fit] | None = field(default=None, compare=False)
+    final: bool = True
+    """False after an error that may not come again, such as a lack of memory."""
+
+
+class _Member(NamedTuple):
+    model: Model
+    problem: Problem
+    target: Target
+    settings: Settings
+
+
+def fit_chunk(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashable, Outcome]:
+    with TURN:
+        return _fit(chunk, device, stop)
+
+
+def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashable, Outcome]:
+    from impactzoo.inference.lanes import run_many
+
+    outcomes, members = {}, {}
+    for key, table in chunk.tables.items():
+        try:
+            members[key] = _bind(chunk, key, table)
+        except Exception as error:
+            outcomes[key] = _failure(error)
+
+    targets = [member.target for member in members.values()]
+    seeds = [member.settings.seed for member in members.values()]
+    try:
+        results = run_many(targets, seeds, chunk.settings, device, stop)
+    except InterruptedError:
+        raise
+    except Exception as error:
+        if len(members) == 1:
+            return outcomes | dict.fromkeys(members, _failure(error))
+        for key in members:
+            outcomes |= _fit(chunk._replace(tables={key: chunk.tables[key]}), device, stop)
+        return outcomes
+
+    for (key, member), (sites, stats) in zip(members.items(), results, strict=True):
+        try:
+            outcomes[key] = _outcome(chunk, member, sites, stats)
+        except Exception as error:
+            outcomes[key] = _failure(error)
+    return outcomes
+
+
+def _bind(chunk: Chunk, key: Hashable, table: Any) -> _Member:
+    model = chunk.model._for_key(key)
+    problem = model._bind(as_table(table))
+    settings = replace(chunk.settings, seed=seed_of(chunk.settings.seed, key))
+    return _Member(model, problem, problem.target(settings.sampler), settings)
+
+
+def _outcome(chunk: Chunk, member: _Member, sites: Draws, stats: Draws) -> Outcome:
+    model, problem, target, settings = member
+    build = partial(model._finish, problem, target.kernel, settings, sites, stats)
+    if digest := problem.digest(sites, chunk.interval):
+        summary, diagnosis = digest
+    else:
+        with aside():
+            fit = build()
+            summary, diagnosis = fit.summary(chunk.interval), fit.diagnose()
+        build = partial(model._result, fit.idata)
+    return Outcome(_diagnostics(diagnosis), summary, build if chunk.keep_fits else None)
+
+
+def _diagnostics(diagnosis: Diagnosis) -> dict[str, Any]:
+    texts = " ".join(diagnosis.problems), " ".join(diagnosis.cautions), ""
+    values = ("ok" if diagnosis.ok else "unreliable", *diagnosis._convergence.worst(), *texts)
+    return dict(zip(DIAGNOSTICS, values, strict=True))
+
+
+def _failure(error: Exception) -> Outcome:
+    known = isinstance(error, DataError)
+    message = str(error) if known else f"{type(error).__name__}: {error}"
+    values = ("error", None, None, None, "", "", message)
+    return Outcome(dict(zip(DIAGNOSTICS, values, strict=True)), final=known)

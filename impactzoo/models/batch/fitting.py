@@ -1,0 +1,128 @@
+"""One model, fitted to each of many data sets."""
+
+import warnings
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import asdict, replace
+from typing import Any
+
+from impactzoo.data.arguments import choice, fraction, instance, positive
+from impactzoo.data.errors import DataWarning
+from impactzoo.data.files import FilePath
+from impactzoo.diagnostics.diagnosis import ConvergenceWarning
+from impactzoo.inference.cluster import run_locally, run_on_cluster
+from impactzoo.inference.devices import cores, local_devices
+from impactzoo.inference.progress import progress_bar
+from impactzoo.inference.samplers import Sampler
+from impactzoo.inference.settings import Settings
+from impactzoo.models.batch.chunks import Chunk, Outcome, fit_chunk
+from impactzoo.models.batch.members import Members, label
+from impactzoo.models.batch.result import Batch
+from impactzoo.models.batch.store import Store
+from impactzoo.models.model import Model
+
+LARGEST_CHUNK = {"cpu": 32, "gpu": 4096}
+BYTES_PER_CELL = 12
+"""For each value of the data, in each draw: a path, and room to copy it."""
+
+
+def fit_many(
+    model: Model,
+    data: Any,
+    by: str | Sequence[str] | None = None,
+    *,
+    store: FilePath | None = None,
+    client: Any = None,
+    keep_fits: bool = True,
+    interval: float = 0.95,
+    chunk_megabytes: float = 500,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    warmup: int | None = None,
+    sampler: Sampler = "auto",
+    device: str = "cpu",
+    precision: str = "float64",
+    progress: bool | None = None,
+) -> Batch:
+    """Fit the model to each data set. One that fails is reported, and does not stop the others.
+
+    A data set's random stream comes from the seed and its key alone. The arguments from `draws`
+    on are those of `Model.fit`.
+
+    Args:
+        model: Any model. The `post` and `pre` of a causal impact may be mappings by key.
+        data: A table, or a mapping from keys to tables.
+        by: The column, or columns, that name each row's data set.
+        store: A folder for finished chunks. The same call then fits only what is missing.
+        client: A Dask `Client`, or a scheduler's address, to send the chunks to.
+        keep_fits: False keeps the summaries and diagnostics alone, so memory stays flat.
+        interval: That of the summaries.
+        chunk_megabytes: About the most memory that one chunk's draws may take.
+
+    Warns:
+        DataWarning: Some data sets failed.
+        ConvergenceWarning: The draws of some cannot be trusted yet.
+    """
+    instance("model", model, Model, "CausalImpact(...)")  # type: ignore[type-abstract]
+    settings = model._checked(Settings(draws, chains, seed, warmup, sampler, device, precision))
+    options = fraction("interval", interval), choice("keep_fits", keep_fits, (True, False))
+    if client is None and device != "cpu":
+        local_devices(device)
+    members, budget = Members(data, by), positive("chunk_megabytes", chunk_megabytes) * 1e6
+    folder, finished = None if store is None else Store(store), {}
+    if folder:
+        request: dict[str, Any] = {
+            "model": model._fingerprint(),
+            "data": members.fingerprint(),
+            "by": [*members.by],
+        }
+        request |= asdict(replace(settings, sampler=str(settings.sampler)))
+        request |= {
+            "interval": interval,
+            "keep_fits": keep_fits,
+            "keys": [*map(label, members.keys)],
+        }
+        del request["device"]
+        folder.claim(request)
+        finished = folder.finished()
+
+    outcomes: dict[Hashable, Outcome] = {
+        key: finished[name] for key in members.keys if (name := label(key)) in finished
+    }
+    missing = [key for key in members.keys if key not in outcomes]
+    by_index = getattr(model, "time", "") is None
+    chunks = (
+        Chunk(model, {key: members.table(key, by_index) for key in keys}, settings, *options)
+        for keys in _chunked(members, missing, settings, budget)
+    )
+    if client is None:
+        results: Any = run_locally(fit_chunk, chunks, device)
+    else:
+        results = run_on_cluster(fit_chunk, chunks, device, client)
+    with closing(results), progress_bar("Fitting", len(missing), progress) as advance:
+        for result in results if missing else ():
+            outcomes |= folder.add(result) if folder else result
+            advance(len(result))
+
+    batch = Batch({key: outcomes[key] for key in members.keys}, members.by, interval, str(model))
+    for status, category in [("error", DataWarning), ("unreliable", ConvergenceWarning)]:
+        if message := batch._trouble(status):
+            warnings.warn(message, category, stacklevel=2)
+    return batch
+
+
+def _chunked(
+    members: Members, keys: list[Hashable], settings: Settings, budget: float
+) -> Iterator[list[Hashable]]:
+    """Data sets of like size together, in chunks small enough to keep every core busy."""
+    shares = 4 * cores() if settings.device == "cpu" else 8
+    most = min(LARGEST_CHUNK[settings.device], -(-len(keys) // shares))
+    chunk: list[Hashable] = []
+    for key in sorted(keys, key=members.cells):
+        size = BYTES_PER_CELL * members.cells(key) * settings.draws * settings.chains
+        if chunk and (len(chunk) == most or size * (len(chunk) + 1) > budget):
+            yield chunk
+            chunk = []
+        chunk.append(key)
+    yield chunk

@@ -1,0 +1,87 @@
+"""The data sets of a batch, their names and their random streams."""
+
+import hashlib
+import json
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.arguments import names, repeated
+from impactzoo.data.categories import plain_label
+from impactzoo.data.columns import column, reject
+from impactzoo.data.errors import DataError
+from impactzoo.data.tables import as_table
+
+
+class Members:
+    """A table split by some columns, or a mapping of tables. Each is cut out only when needed."""
+
+    def __init__(self, data: Any, by: str | Sequence[str] | None) -> None:
+        self._tables: Mapping[Hashable, Any] = data
+        self._rows: dict[Hashable, np.ndarray] | None = None
+        if isinstance(data, Mapping) == (by is not None):
+            raise DataError("Give a table and by=, or a mapping from keys to tables and no by=.")
+        self.by = ("key",) if by is None else names("by", by)
+        if by is not None:
+            table = as_table(data)
+            for cells in (column(table, name) for name in self.by):
+                reject(cells, cells.isna().to_numpy(), "is missing", "Name every row's data set.")
+            groups = table.groupby([*self.by] if len(self.by) > 1 else self.by[0], observed=True)
+            self._rows = {_native(key): groups.indices[key] for key in groups.size().index}
+            self._table = table.drop(columns=list(self.by))
+            index = table.index
+            self._renumber = index.name is None and index.dtype.kind == "i" and index.is_unique
+        self.keys = list(self._tables if self._rows is None else self._rows)
+        if not self.keys:
+            raise DataError("There are no data sets. Give at least one.")
+        if twice := repeated(map(label, self.keys)):
+            raise DataError(f"Two data sets would be called {twice[0]}. Rename one.")
+
+    def table(self, key: Hashable, indexed_by_time: bool = False) -> Any:
+        """Row numbers that serve as times count from 0 in each data set."""
+        if self._rows is None:
+            return self._tables[key]
+        table = self._table.take(self._rows[key])
+        if indexed_by_time and self._renumber:
+            return table.sort_index(ignore_index=True)
+        return table
+
+    def cells(self, key: Hashable) -> int:
+        """About how many values a data set has."""
+        if self._rows is None:
+            return int(np.size(self._tables[key]))
+        return len(self._rows[key]) * self._table.shape[1]
+
+    def fingerprint(self) -> str:
+        """It does not depend on the order of the data sets."""
+        digest = hashlib.sha256()
+        for key in sorted(self.keys, key=label):
+            table = as_table(self.table(key))
+            timed = self._rows is None or not self._renumber
+            digest.update(json.dumps([label(key), *table.columns]).encode())
+            digest.update(pd.util.hash_pandas_object(table, index=timed).to_numpy().tobytes())
+        return digest.hexdigest()
+
+
+def label(key: Hashable) -> str:
+    """A key as JSON, which is the same whatever its type was."""
+    key = _native(key)
+    return json.dumps(list(map(plain_label, key)) if isinstance(key, tuple) else plain_label(key))
+
+
+def key_of(text: str) -> Hashable:
+    key = json.loads(text)
+    return tuple(key) if isinstance(key, list) else key
+
+
+def seed_of(seed: int, key: Hashable) -> int:
+    digest = hashlib.sha256(f"{seed} {label(key)}".encode()).digest()
+    return int.from_bytes(digest[:8]) >> 1
+
+
+def _native(key: Any) -> Any:
+    if isinstance(key, tuple):
+        return tuple(map(_native, key))
+    return key.item() if isinstance(key, np.number | np.bool_) else key

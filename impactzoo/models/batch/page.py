@@ -1,0 +1,62 @@
+"""A batch in plain words."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from impactzoo.reporting.numbers import count, estimate, percentage
+from impactzoo.reporting.page import Chart, Page, Table
+
+if TYPE_CHECKING:
+    from impactzoo.models.batch.result import Batch
+
+MOST_CHARTS = 6
+
+
+def batch_page(batch: Batch, interval: float, most: int = 30) -> Page:
+    diagnostics, level = batch.diagnostics(), percentage(interval)
+    tally = diagnostics["status"].value_counts()
+    estimates = batch._estimates() if tally.get("error", 0) < len(batch) else {}
+    main = next(iter(estimates), "")
+    found = dict(iter(estimates[main].iterrows())) if estimates else {}
+    rows = [
+        (str(key), *(estimate(found[key]) if key in found else ("-", "-")), status)
+        for key, status in diagnostics["status"][:most].items()
+    ]
+    paragraphs = [f"The table gives {main}."] if main else []
+    if len(batch) > most:
+        paragraphs[-1:] = [f"The table gives {main} for the first {most}; the report has them all."]
+    if main == "average_effect":
+        above, below = (estimates[main]["lower"] > 0).sum(), (estimates[main]["upper"] < 0).sum()
+        paragraphs.append(
+            f"Its interval is above 0 in {above:,} and below 0 in {below:,}. With no effect "
+            f"anywhere, about {(1 - interval) * len(found):.1f} would exclude 0 by chance."
+        )
+    notes = [
+        f"{key}: {text}"
+        for column in ("error", "cautions")
+        for key, text in diagnostics[column].items()
+        if text
+    ]
+    return Page(
+        title=f"A batch of {count(len(batch), 'data set')}",
+        verdict=(
+            f"{tally.get('ok', 0):,} passed their checks, {tally.get('unreliable', 0):,} sampled "
+            f"unreliably, and {tally.get('error', 0):,} could not be fitted."
+        ),
+        table=Table(("", "Median", f"{level} interval", "Status"), rows),
+        paragraphs=paragraphs,
+        charts=[
+            Chart(
+                name,
+                "The data sets are in order of their medians.",
+                f"A dot and a {level} interval of {name} for each data set.",
+                partial(batch.plot, name),
+            )
+            for name in list(estimates)[:MOST_CHARTS]
+            if name != "actual_total"
+        ],
+        problems=list(filter(None, [batch._trouble("unreliable")])),
+        cautions=notes[:most] + [f"And {len(notes) - most:,} more."] * (len(notes) > most),
+    )

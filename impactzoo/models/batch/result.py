@@ -1,0 +1,126 @@
+"""The fits of a batch, by key."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from impactzoo.data.arguments import choice
+from impactzoo.data.errors import DataError
+from impactzoo.data.files import FilePath
+from impactzoo.data.messages import listed, shown
+from impactzoo.models.batch.chunks import DIAGNOSTICS, Outcome
+from impactzoo.models.batch.members import key_of, label
+from impactzoo.models.batch.page import batch_page
+from impactzoo.models.batch.store import Store
+from impactzoo.models.fit import Fit
+from impactzoo.reporting.page import Page, Presentable
+
+if TYPE_CHECKING:
+    from impactzoo.reporting.figures import Figure
+
+
+class Batch(Presentable):
+    """What `fit_many` found. `batch[key]` is one data set's fit, and iterating gives the keys."""
+
+    def __init__(
+        self, outcomes: Mapping[Hashable, Outcome], by: Sequence[str], interval: float, model: str
+    ) -> None:
+        self._outcomes, self._by, self._interval, self._model = outcomes, by, interval, model
+        self._keys = {label(key): key for key in outcomes}
+
+    def summary(self, interval: float | None = None) -> pd.DataFrame:
+        """Each fit's summary under its key. Another interval than the batch's needs the fits."""
+        own = interval in (None, self._interval)
+        tables = {
+            key: outcome.summary if own else self[key].summary(interval or 0)
+            for key, outcome in self._outcomes.items()
+            if outcome.summary is not None
+        }
+        if not tables:
+            raise DataError(f"No data set was fitted. {self._trouble('error')}")
+        names = [*self._by, next(iter(tables.values())).index.name]
+        keys = list(tables) if len(self._by) > 1 else pd.Index(list(tables), tupleize_cols=False)
+        return pd.concat(tables.values(), keys=keys, names=names)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """A row a data set, failed ones too.
+
+        `status` is "ok", "unreliable" (its sampling failed the checks) or "error". `r_hat`,
+        `ess_bulk` and `ess_tail` are its worst, and `problems`, `cautions` and `error` are text.
+        """
+        rows = [outcome.diagnostics for outcome in self._outcomes.values()]
+        index = pd.Index(list(self._outcomes), tupleize_cols=len(self._by) > 1).set_names(self._by)
+        table = pd.DataFrame(rows, index, list(DIAGNOSTICS))
+        return table.astype(dict.fromkeys(DIAGNOSTICS[1:4], float))
+
+    def plot(self, row: str | None = None) -> Figure:
+        """One row of the summaries across the data sets: by default the first of `page`'s."""
+        from impactzoo.reporting.intervals import forest_figure
+
+        estimates = self._estimates()
+        name = next(iter(estimates)) if row is None else choice("row", row, estimates)
+        return forest_figure(estimates[name], name, self._interval)
+
+    def page(self, interval: float | None = None) -> Page:
+        """At the batch's own interval."""
+        return batch_page(self, self._interval)
+
+    def report(self, path: FilePath) -> None:
+        """Write an overview as one HTML file."""
+        from impactzoo.reporting.html import write_page
+
+        write_page(path, batch_page(self, self._interval, most=len(self)), model=self._model)
+
+    def __getitem__(self, key: Hashable) -> Fit:
+        if label(key) not in self._keys:
+            raise KeyError(f"There is no data set {shown(key)}. Choose among {listed(self)}.")
+        outcome = self._outcomes[self._keys[label(key)]]
+        if outcome.summary is None:
+            raise DataError(f"{shown(key)} was not fitted. {outcome.diagnostics['error']}")
+        if outcome.fit is None:
+            raise DataError("This batch kept only its summaries. Fit it with keep_fits=True.")
+        return outcome.fit()
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._outcomes)
+
+    def __len__(self) -> int:
+        return len(self._outcomes)
+
+    def _estimates(self) -> dict[str, pd.DataFrame]:
+        """For each row of the summaries, the main one first, an estimate and interval by key."""
+        summary = self.summary()
+        if "median" not in summary:
+            columns = ["impact_absolute", "impact_absolute_lower", "impact_absolute_upper"]
+            summary = summary[columns].set_axis(["median", "lower", "upper"], axis=1)
+        rows = {str(name): x.droplevel(-1) for name, x in summary.groupby(level=-1, sort=False)}
+        return {name: rows[name] for name in sorted(rows, key=lambda x: x != "average_effect")}
+
+    def _trouble(self, status: str) -> str:
+        """A sentence on the data sets with that status, if there are any."""
+        rows = {
+            k: o.diagnostics for k, o in self._outcomes.items() if o.diagnostics["status"] == status
+        }
+        if not rows:
+            return ""
+        key, first = next(iter(rows.items()))
+        fault = "could not be fitted" if status == "error" else "failed the sampling's checks"
+        return (
+            f"{len(rows):,} of {len(self):,} data sets {fault}: {listed(rows, 5)}. "
+            f"For {shown(key)}: {first['error'] or first['problems']}"
+        )
+
+
+def load_batch(path: FilePath) -> Batch:
+    store = Store(path)
+    request, finished = store.request(), store.finished()
+    if missing := [name for name in request["keys"] if name not in finished]:
+        raise DataError(
+            f"{path} lacks {len(missing):,} of its {len(request['keys']):,} data sets. Repeat the "
+            "call that made it, to finish them."
+        )
+    outcomes = {key_of(name): finished[name] for name in request["keys"]}
+    return Batch(outcomes, request["by"], request["interval"], "")
