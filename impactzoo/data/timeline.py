@@ -101,7 +101,7 @@ class Timeline:
                 )
             # 0.3 must find the row at 0.1 + 0.2.
             slack = 1e-6 * self._spacing if self.times.dtype.kind == "f" else 0
-            return self.times, number - slack, number + slack
+            return self.times.to_numpy(), number - slack, number + slack
         if not isinstance(moment, str):
             raise DataError(
                 f"{mismatch} dates, {extent}. Give a date as text, such as {self.label(-1)!r}."
@@ -118,6 +118,9 @@ def read_timeline(table: pd.DataFrame, time: str | None) -> Timeline:
     The times must be present and distinct, and fill at least half of a regular grid: equal
     steps of numbers or of elapsed time, or of days, weekdays or months on the local calendar.
     """
+    if time is None and isinstance(index := table.index, pd.RangeIndex) and index.step == 1:
+        rows = np.arange(len(index))
+        return Timeline(rows, pd.Index(rows + index.start), rows, "time", 1, None)
     cells = _time_cells(table, time)
     source = "The index" if time is None else f"Column {shown(time)}"
     try:

@@ -34,17 +34,18 @@ def diagnose(
     }
     scalars = dict(_scalars([*parameters.items(), *headline.items()]))
     stats = idata["sample_stats"].to_dataset() if "sample_stats" in idata.children else {}
-    return judge(scalars, (posterior.sizes["chain"], posterior.sizes["draw"]), cautions, stats)
+    return judge(
+        Convergence(scalars), (posterior.sizes["chain"], posterior.sizes["draw"]), cautions, stats
+    )
 
 
 def judge(
-    scalars: Mapping[str, np.ndarray],
+    convergence: Convergence,
     shape: tuple[int, ...],
     cautions: Iterable[str],
     stats: Mapping[Any, Any],
 ) -> Diagnosis:
-    """The same, for draws of the given shape (chain, draw) that are already laid out."""
-    convergence = Convergence(scalars)
+    """The same, from the statistics of draws of the given shape (chain, draw)."""
     problems = (*_mixing(convergence, *shape), *_trajectories(stats))
     return Diagnosis(problems, tuple(cautions), convergence)
 

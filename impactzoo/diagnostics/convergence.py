@@ -4,7 +4,7 @@ They equal ArviZ's, but are computed for many quantities at once: one at a time,
 longer than the sampling of a small model in a batch.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 FEWEST_DRAWS = 8
 """Each half of a chain needs four."""
-BLOCK = 1 << 17
+BLOCK = 1 << 16
 
 
 class Convergence:
@@ -40,6 +40,19 @@ class Convergence:
                 results = (self.r_hat, self.ess_bulk, self.ess_tail)
                 for result, found in zip(results, _statistics(values[judged]), strict=True):
                     result.update(zip(block[judged], found.tolist(), strict=True))
+
+    @classmethod
+    def of_each(cls, fits: Sequence[Mapping[str, np.ndarray]]) -> list["Convergence"]:
+        """For several fits with as many draws, in one pass."""
+        pooled = cls({f"{i} {name}": x for i, fit in enumerate(fits) for name, x in fit.items()})
+        results = [cls({}) for _ in fits]
+        for i, (result, fit) in enumerate(zip(results, fits, strict=True)):
+            result._draws = fit
+            result.not_finite = [name for name in fit if f"{i} {name}" in pooled.not_finite]
+            for field in ("r_hat", "ess_bulk", "ess_tail"):
+                found = getattr(pooled, field)
+                setattr(result, field, {x: found[key] for x in fit if (key := f"{i} {x}") in found})
+        return results
 
     def worst(self) -> tuple[float | None, float | None, float | None]:
         """The largest R-hat, and the smallest bulk and tail ESS."""

@@ -36,7 +36,7 @@ class Envelope(NamedTuple):
 
 
 def fit_envelope(key: Array, center: Array, log_density: Callable[[Array], Array]) -> Envelope:
-    powers = 0.5 ** jnp.arange(24.0)[:, None]
+    powers = 0.4 ** jnp.arange(16.0)[:, None]
 
     def refit(envelope: Envelope, normals: Array) -> tuple[Envelope, None]:
         positions = envelope.draw(normals)

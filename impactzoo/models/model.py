@@ -7,7 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from impactzoo.data.arguments import choice, whole_number
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.specs import Spec, to_json
 from impactzoo.data.tables import as_table
-from impactzoo.diagnostics.diagnosis import ConvergenceWarning, Diagnosis
+from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.progress import progress_bar
 from impactzoo.inference.samplers import HMC, NUTS, Sampler
 from impactzoo.inference.settings import Settings, checked_seed
@@ -29,6 +29,15 @@ if TYPE_CHECKING:
     from impactzoo.models.fit import Fit
 
 
+class Digest(NamedTuple):
+    """What a batch reports of a fit."""
+
+    summary: pd.DataFrame
+    watched: Draws
+    """The quantities that `diagnose` judges."""
+    cautions: tuple[str, ...]
+
+
 class Problem(ABC):
     """A model bound to checked data."""
 
@@ -37,8 +46,8 @@ class Problem(ABC):
         """What was done to the data that the user should know, each with its remedy."""
         return ()
 
-    def digest(self, draws: Draws, interval: float) -> tuple[pd.DataFrame, Diagnosis] | None:
-        """The fit's summary and diagnosis, where a batch can have them without building it."""
+    def digest(self, draws: Draws, interval: float) -> Digest | None:
+        """Where a batch can have this without building the fit."""
         return None
 
     @abstractmethod

@@ -12,6 +12,8 @@ import pandas as pd
 
 from impactzoo.data.errors import DataError
 from impactzoo.data.tables import as_table
+from impactzoo.diagnostics.checks import judge
+from impactzoo.diagnostics.convergence import Convergence
 from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.turns import TURN, aside
@@ -79,12 +81,7 @@ def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashab
             outcomes |= _fit(chunk._replace(tables={key: chunk.tables[key]}), device, stop)
         return outcomes
 
-    for (key, member), (sites, stats) in zip(members.items(), results, strict=True):
-        try:
-            outcomes[key] = _outcome(chunk, member, sites, stats)
-        except Exception as error:
-            outcomes[key] = _failure(error)
-    return outcomes
+    return outcomes | _outcomes(chunk, members, results)
 
 
 def _bind(chunk: Chunk, key: Hashable, table: Any) -> _Member:
@@ -94,17 +91,35 @@ def _bind(chunk: Chunk, key: Hashable, table: Any) -> _Member:
     return _Member(model, problem, problem.target(settings.sampler), settings)
 
 
-def _outcome(chunk: Chunk, member: _Member, sites: Draws, stats: Draws) -> Outcome:
-    model, problem, target, settings = member
-    build = partial(model._finish, problem, target.kernel, settings, sites, stats)
-    if digest := problem.digest(sites, chunk.interval):
-        summary, diagnosis = digest
-    else:
-        with aside():
-            fit = build()
-            summary, diagnosis = fit.summary(chunk.interval), fit.diagnose()
-        build = partial(model._result, fit.idata)
-    return Outcome(_diagnostics(diagnosis), summary, build if chunk.keep_fits else None)
+def _outcomes(
+    chunk: Chunk, members: dict[Hashable, _Member], results: list[tuple[Draws, Draws]]
+) -> dict[Hashable, Outcome]:
+    def outcome(summary: pd.DataFrame, diagnosis: Diagnosis, fit: Callable[[], Fit]) -> Outcome:
+        return Outcome(_diagnostics(diagnosis), summary, fit if chunk.keep_fits else None)
+
+    outcomes, digests = {}, {}
+    for (key, (model, problem, target, settings)), result in zip(
+        members.items(), results, strict=True
+    ):
+        build = partial(model._finish, problem, target.kernel, settings, *result)
+        try:
+            if digest := problem.digest(result[0], chunk.interval):
+                digests[key] = digest, build
+                continue
+            with aside():
+                fit = build()
+                reopen = partial(model._result, fit.idata)
+                outcomes[key] = outcome(fit.summary(chunk.interval), fit.diagnose(), reopen)
+        except Exception as error:
+            outcomes[key] = _failure(error)
+
+    judged = Convergence.of_each([digest.watched for digest, _ in digests.values()])
+    shape = chunk.settings.chains, chunk.settings.draws
+    for (key, (digest, build)), convergence in zip(digests.items(), judged, strict=True):
+        outcomes[key] = outcome(
+            digest.summary, judge(convergence, shape, digest.cautions, {}), build
+        )
+    return outcomes
 
 
 def _diagnostics(diagnosis: Diagnosis) -> dict[str, Any]:

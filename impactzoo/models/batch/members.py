@@ -43,9 +43,11 @@ class Members:
         """Row numbers that serve as times count from 0 in each data set."""
         if self._rows is None:
             return self._tables[key]
-        table = self._table.take(self._rows[key])
-        if indexed_by_time and self._renumber:
-            return table.sort_index(ignore_index=True)
+        rows = self._rows[key]
+        if not (indexed_by_time and self._renumber):
+            return self._table.take(rows)
+        table = self._table.take(rows[self._table.index.to_numpy()[rows].argsort()])
+        table.index = pd.RangeIndex(len(rows))
         return table
 
     def cells(self, key: Hashable) -> int:

@@ -37,12 +37,13 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, preset: Preset, centered: bool) -> "Units":
-        scale = np.nanstd(data.response, ddof=1)
+        response = data.response[~np.isnan(data.response)]
+        scale = response.std(ddof=1)
         controls = data.controls[data.pre]
         control_scale = controls.std(axis=0, ddof=1)
         spread = data.controls if preset.scales_from_all_rows else controls
         return cls(
-            center=centered * np.nanmean(data.response),
+            center=centered * response.mean(),
             scale=scale,
             control_center=centered * controls.mean(axis=0),
             control_scale=control_scale,
@@ -80,7 +81,7 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
     if isinstance(regression, DynamicRegression):
         terms.append(_dynamic_term(regression, on_grid(controls), units))
     elif isinstance(regression, SpikeSlab):
-        regressors = np.pad(controls, ((0, 0), (0, int(preset.intercept))), constant_values=1)
+        regressors = np.hstack([controls, np.ones((len(controls), int(preset.intercept)))])
         inclusion, mean = _spike(regression, data, units, regressors.shape[1])
         reference = regressors if preset.scales_from_all_rows else regressors[fitted]
         precision = _slab_precision(reference, regression.correlation)
@@ -98,7 +99,7 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
         shapes=tuple(shapes.items()),
         priors={name: prior.tree() for name, prior in priors.items()},
         response=on_grid(response),
-        observed=pad_rows(np.trim_zeros(on_grid(fitted), "b")),
+        observed=pad_rows(on_grid(fitted)[: data.steps[fitted][-1] + 1]),
         loadings=np.hstack([np.broadcast_to(t.loadings, (rows, t.block.size)) for t in terms]),
         initial_mean=initial_mean,
         initial_sd=np.hstack([np.full(t.block.size, t.initial_sd, float) for t in terms]),

@@ -83,7 +83,7 @@ class LevelSampler(Kernel):
 
     name = "independence"
     default_warmup = 0
-    lanes_per_call = 16
+    lanes_per_call = 32
     vectorized = True
 
     def start(

@@ -94,7 +94,7 @@ def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
         )
     response = np.where(fitted, actual, np.nan)
     return Observations(
-        times=timeline.times[kept],
+        times=timeline.times if kept.all() else timeline.times[kept],
         steps=timeline.steps[kept] - timeline.steps[fitted.argmax()],
         pre=pre[kept],
         post=post[kept],

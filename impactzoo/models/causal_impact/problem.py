@@ -4,13 +4,10 @@ import json
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from impactzoo.counterfactual.effects import totals_of
 from impactzoo.counterfactual.summary import summarize
-from impactzoo.diagnostics.checks import judge
-from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.inference.chains import Draws, Target
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import Sampler
@@ -22,10 +19,10 @@ from impactzoo.models.causal_impact.kernel import CollapsedGibbs
 from impactzoo.models.causal_impact.level_kernel import LevelSampler, Rotated, suits
 from impactzoo.models.causal_impact.level_paths import with_paths
 from impactzoo.models.causal_impact.observations import Observations
-from impactzoo.models.causal_impact.presets import PRESETS, resolve
+from impactzoo.models.causal_impact.presets import PRESETS
 from impactzoo.models.causal_impact.program import complete, guess, structural_time_series
 from impactzoo.models.causal_impact.spec import CausalImpact
-from impactzoo.models.model import Problem
+from impactzoo.models.model import Digest, Problem
 
 SAMPLE = ("chain", "draw")
 
@@ -34,7 +31,7 @@ class ImpactProblem(Problem):
     def __init__(self, model: CausalImpact, data: Observations) -> None:
         preset = PRESETS[model.priors]
         self.model, self.data = model, data
-        self.choices = resolve(model, has_controls=bool(data.regressors))
+        self.choices = model._choices[bool(data.regressors)]
         self.units = Units.of(data, preset, model.standardize)
         self.series = assemble(data, self.choices, preset, self.units)
         self.post = np.zeros(len(self.series.response))
@@ -44,7 +41,7 @@ class ImpactProblem(Problem):
     def notes(self) -> tuple[str, ...]:
         return self.data.notes
 
-    def digest(self, draws: Draws, interval: float) -> tuple[pd.DataFrame, Diagnosis] | None:
+    def digest(self, draws: Draws, interval: float) -> Digest | None:
         if "total" not in draws or self.model.transform:
             return None
         actual, units = self.data.actual[self.data.post], self.units
@@ -54,7 +51,7 @@ class ImpactProblem(Problem):
             watched[f"coefficient[{label}]"] = draws["coefficient"][..., index]
         watched["total_effect"] = totals["total_effect"]
         cautions = (*self.notes, *percentage_cautions(totals["counterfactual_total"]))
-        return summarize(totals, interval), judge(watched, draws["total"].shape, cautions, {})
+        return Digest(summarize(totals, interval), watched, cautions)
 
     def target(self, sampler: Sampler) -> Target:
         if sampler == "auto" and suits(self.series):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from impactzoo.data.arguments import choice, instances, names, repeated
@@ -19,7 +20,7 @@ from impactzoo.models.causal_impact.components import (
     Trend,
 )
 from impactzoo.models.causal_impact.observations import observe
-from impactzoo.models.causal_impact.presets import PRESETS, resolve
+from impactzoo.models.causal_impact.presets import PRESETS, Choices, resolve
 from impactzoo.models.model import Model, Problem
 
 if TYPE_CHECKING:
@@ -97,8 +98,13 @@ class CausalImpact(Model["CausalImpactFit"]):
         present = PRESETS[self.priors].components if self.components is None else self.components
         return replace(self, components=(*present, *extra))
 
+    @cached_property
+    def _choices(self) -> tuple[Choices, Choices]:
+        """Without controls, and with them."""
+        return resolve(self, has_controls=False), resolve(self, has_controls=True)
+
     def __str__(self) -> str:
-        choices = resolve(self, has_controls=self.controls != ())
+        choices = self._choices[self.controls != ()]
         controls = "every other numeric column" if self.controls is None else list(self.controls)
         lines = [
             f"response: {self.response!r}" + (", in logs" if self.transform else ""),
