@@ -11,10 +11,11 @@ from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.model import Model
 
 
-def fitting_command(specify: Callable[..., Model]) -> Callable[..., None]:
+def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
     """Make a command from a function that turns a model's own options into the model.
 
-    The command takes FILE, those options and the ones below. It fits, prints and saves.
+    The command takes FILE, those options and the ones below. It fits, prints and saves. Beside
+    the model, the function may return a further check, a function of the fit and the interval.
     """
 
     def command(
@@ -40,15 +41,19 @@ def fitting_command(specify: Callable[..., Model]) -> Callable[..., None]:
         with plain_messages() as said:
             output = Output(interval, as_json, report, save)
             output.check(file)
-            model = specify(**choices)
+            specified = specify(**choices)
+            model, check = (specified, None) if isinstance(specified, Model) else specified
             sampling: dict[str, Any] = {"draws": draws, "chains": chains, "seed": seed}
             sampling |= {"warmup": warmup, "sampler": sampler}
             sampling |= {"device": device, "precision": precision}
             if by is None:
                 if store or scheduler or summaries_only:
                     raise DataError("--store, --scheduler and --summaries-only need --by. Add it.")
-                said |= output.deliver(model.fit(file, **sampling))
+                fit = model.fit(file, **sampling)
+                said |= output.deliver(fit, check and check(fit, interval))
                 return
+            if check:
+                raise DataError("--placebo is for one fit. Leave out it or --by.")
             if save:
                 raise DataError("--save writes one fit. For a batch, use --store.")
             keeping = {"store": store, "keep_fits": bool(store) and not summaries_only}

@@ -1,6 +1,6 @@
 """`impactzoo impact`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,7 +9,6 @@ from impactzoo.cli.options import column_names, named_values
 from impactzoo.data.errors import DataError
 from impactzoo.models.causal_impact import components
 from impactzoo.models.causal_impact.spec import CausalImpact
-from impactzoo.models.model import Model
 
 
 @fitting_command
@@ -58,7 +57,10 @@ def impact(
     ] = False,
     log: Annotated[bool, Option("--log", help="Model logs; answer in the data's units.")] = False,
     priors: Annotated[str, Option(metavar="PRESET", help="adaptive, r or paper.")] = "adaptive",
-) -> Model:
+    placebo: Annotated[
+        bool, Option("--placebo", help="Also refit at pretend dates, and on each control.")
+    ] = False,
+) -> Any:
     """Estimate what an intervention did to a time series."""
     if no_controls:
         if controls is not None:
@@ -80,4 +82,5 @@ def impact(
         components.Seasonal(int(rows)) if rows.is_integer() else components.Harmonic(rows)
         for rows in season or ()
     ]
-    return model.with_components(*cycles) if cycles else model
+    model = model.with_components(*cycles) if cycles else model
+    return (model, lambda fit, interval: fit.placebo(interval=interval)) if placebo else model

@@ -18,6 +18,7 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.files import check_writable
 from impactzoo.models.batch.result import Batch
 from impactzoo.models.fit import Fit
+from impactzoo.reporting.page import Presentable
 from impactzoo.reporting.terminal import print_message, print_page
 
 PARTIAL_FAILURE = 3
@@ -65,16 +66,18 @@ class Output:
                     )
             taken[f"the file of {option}"] = path
 
-    def deliver(self, fit: Fit) -> set[str]:
+    def deliver(self, fit: Fit, also: Presentable | None = None) -> set[str]:
         """Write the files and print the answers. Returns the problems and cautions printed."""
         if self.save:
             fit.save(self.save)
         if self.report:
-            fit.report(self.report, self.interval)
+            fit.report(self.report, self.interval, also=also)
         if self.as_json:
             _print_json(_plain(fit.summary(self.interval)))
         else:
             print_page(fit.page(self.interval))
+        if also:
+            print_message(f"{also.page().title}:", also.page().verdict)
 
         diagnosis = fit.diagnose()
         for problem in diagnosis.problems:
@@ -87,15 +90,15 @@ class Output:
 
     def deliver_batch(self, batch: Batch) -> None:
         """The same for a batch. It exits, with a status that tells whether any data set failed."""
-        summary, diagnostics = batch.summary(), batch.diagnostics()
+        summary, diagnostics = batch.summary(self.interval), batch.diagnostics()
         if self.report:
-            batch.report(self.report)
+            batch.report(self.report, self.interval)
         if self.as_json:
             levels = [*range(summary.index.nlevels - 1)]
             tables = summary.groupby(level=levels if levels[1:] else 0, sort=False)
             _print_json({key_text(key): _plain(x.droplevel(levels)) for key, x in tables})
         else:
-            print_page(batch.page())
+            print_page(batch.page(self.interval))
         labels = {"cautions": ("Caution", "yellow"), "problems": ("Problem", "red")}
         for column, (label, colour) in (labels | {"error": ("Error", "red")}).items():
             for key, text in diagnostics[column][diagnostics[column] != ""].items():

@@ -88,6 +88,11 @@ class Timeline:
             f"the data, which runs from {self.label(0)} to {self.label(-1)}."
         )
 
+    def rows_before(self, argument: str, moment: Moment) -> int:
+        """How many rows come before a time, which may lie beyond the data."""
+        axis, earliest, _ = self._locate(argument, moment)
+        return int(np.append(axis >= earliest, True).argmax())
+
     def _locate(self, argument: str, moment: Moment) -> tuple[pd.Index, Any, Any]:
         """The times to compare a moment with, and its earliest and latest value among them."""
         mismatch = f"{argument} has {shown(moment)}, but the times are"

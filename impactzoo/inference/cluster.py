@@ -2,6 +2,7 @@
 
 import itertools
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -52,7 +53,17 @@ def run_on_cluster(
         def submit(task: Task) -> Any:
             return client.submit(_on_a_worker, work, task, kind, pure=False, retries=RETRIES)
 
-        yield from _as_done(submit, tasks, lambda: max(sum(client.nthreads().values()), 1))
+        from distributed import CancelledError, KilledWorker
+
+        try:
+            if not client.nthreads():
+                print("Waiting for the cluster's first worker.", file=sys.stderr)
+            yield from _as_done(submit, tasks, lambda: max(sum(client.nthreads().values()), 1))
+        except (CancelledError, KilledWorker, OSError) as error:
+            raise DataError(
+                f"The cluster gave up on a chunk ({type(error).__name__}). If its workers ran out "
+                "of memory, lower chunk_megabytes. With a store, the same call does what is left."
+            ) from None
 
 
 def _on_a_worker(work: Work[Task, Result], task: Task, kind: str) -> Result:

@@ -1,57 +1,59 @@
 """Metropolis with proposals that ignore the current state, so a whole block is priced at once.
 
-The proposal is a Student t, fitted beforehand by rounds of tempered importance sampling. That
-suits a posterior of two or three dimensions.
+The proposal is for two coordinates. The first comes from a table that spans its whole range, so no
+mode is missed, and the second is logistic about its most likely value given the first.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-DEGREES_OF_FREEDOM = 4
-ROUNDS, POINTS = 4, 96
-FIRST_SCALE = 1.5
-FEWEST_EFFECTIVE = 12
-"""A round's weights are flattened until they are worth this many points."""
+DEFENSIVE = 0.03
+"""The share of proposals that come from a Cauchy, so that every value can be reached."""
 
 
 class Envelope(NamedTuple):
-    center: Array
-    root: Array
+    grid: Array
+    """The evenly spaced centres of the first coordinate's cells."""
+    chances: Array
+    ridge: Array
+    """The second coordinate's centre in each cell."""
+    spread: Array
 
-    def draw(self, normals: Array) -> Array:
-        """Positions (problem, dimension), from normals (dimension + 4, problem)."""
-        size = self.center.size
-        spread = normals[:size] / jnp.sqrt((normals[size:] ** 2).mean(0))
-        return self.center + (self.root @ spread).T
+    def draw(self, uniforms: Array) -> Array:
+        """Positions (2, problem), from uniforms (3, problem)."""
+        width, reach, middle = self._extent()
+        ends = (jnp.tri(len(self.grid)) * self.chances).sum(1)
+        cell = (ends[:-1, None] < uniforms[0] / (1 - DEFENSIVE)).sum(0)
+        first = jnp.where(
+            uniforms[0] < 1 - DEFENSIVE,
+            self.grid[0] + width * (cell + uniforms[1] - 0.5),
+            middle + reach * jnp.tan(jnp.pi * (uniforms[1] - 0.5)),
+        )
+        deviation = self.spread * jnp.log(uniforms[2] / (1 - uniforms[2]))
+        return jnp.stack([first, self._along(first)[1] + deviation])
 
     def log_density(self, positions: Array) -> Array:
         """Up to a constant."""
-        whitened = jnp.linalg.inv(self.root) @ (positions - self.center).T
-        radius = DEGREES_OF_FREEDOM + (whitened**2).sum(0)
-        return -(DEGREES_OF_FREEDOM + self.center.size) / 2 * jnp.log(radius)
+        (first, second), (width, reach, middle) = positions, self._extent()
+        chance, center = self._along(first)
+        cauchy = 1 / (jnp.pi * reach * (1 + ((first - middle) / reach) ** 2))
+        tail = jnp.exp(-jnp.abs(second - center) / self.spread)
+        return jnp.log(
+            ((1 - DEFENSIVE) * chance / width + DEFENSIVE * cauchy) * tail / (1 + tail) ** 2
+        )
 
+    def _extent(self) -> tuple[Array, Array, Array]:
+        return self.grid[1] - self.grid[0], (self.grid[-1] - self.grid[0]) / 4, self.grid.mean()
 
-def fit_envelope(key: Array, center: Array, log_density: Callable[[Array], Array]) -> Envelope:
-    powers = 0.4 ** jnp.arange(16.0)[:, None]
-
-    def refit(envelope: Envelope, normals: Array) -> tuple[Envelope, None]:
-        positions = envelope.draw(normals)
-        logs = log_density(positions) - envelope.log_density(positions)
-        logs = jnp.where(jnp.isfinite(logs), logs, -jnp.inf)
-        ladder = jnp.exp(powers * (logs - logs.max()))
-        ladder /= ladder.sum(1, keepdims=True)
-        weights = ladder[jnp.argmax((ladder**2).sum(1) * FEWEST_EFFECTIVE < 1)]
-        mean = weights @ positions
-        scatter = (weights * (positions - mean).T) @ (positions - mean)
-        scatter += 1e-3 * envelope.root @ envelope.root.T
-        return Envelope(mean, jnp.linalg.cholesky(scatter)), None
-
-    normals = jax.random.normal(key, (ROUNDS, center.size + DEGREES_OF_FREEDOM, POINTS))
-    return jax.lax.scan(refit, Envelope(center, FIRST_SCALE * jnp.eye(center.size)), normals)[0]
+    def _along(self, first: Array) -> tuple[Array, Array]:
+        """The cell's chance, and the ridge, joined by straight lines."""
+        place, last = (first - self.grid[0]) / self._extent()[0], len(self.grid) - 1
+        cell, left = jnp.round(place), jnp.clip(place, 0, last - 1).astype(int)
+        chance = self.chances[jnp.clip(cell, 0, last).astype(int)] * ((cell >= 0) & (cell <= last))
+        return chance, self.ridge[left] + (place - left) * (self.ridge[left + 1] - self.ridge[left])
 
 
 def accepted(log_weights: Array, uniforms: Array) -> Array:

@@ -99,11 +99,17 @@ class Fit(Presentable, Generic[ModelT]):
             cautions=diagnosis.cautions,
         )
 
-    def report(self, path: FilePath, interval: float = 0.95) -> None:
-        """Write the answers, plots, assumptions, diagnostics and priors as one HTML file."""
+    def report(
+        self, path: FilePath, interval: float = 0.95, *, also: Presentable | None = None
+    ) -> None:
+        """Write the answers, plots, assumptions, diagnostics and priors as one HTML file.
+
+        `also` adds a further result, such as that of `placebo()`.
+        """
         from impactzoo.reporting.html import write_page
 
-        write_page(path, self.page(interval), self.diagnose().table, str(self.model))
+        page = self.page(interval).followed_by(also.page()) if also else self.page(interval)
+        write_page(path, page, self.diagnose().table, str(self.model))
 
     def save(self, path: FilePath) -> None:
         """Write the model and its draws as a netCDF file that `load` reads."""

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from impactzoo.data.arguments import choice, whole_number
-from impactzoo.data.errors import DataError, DataWarning
+from impactzoo.data.errors import DataWarning
 from impactzoo.data.specs import Spec, to_json
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
@@ -71,8 +71,6 @@ class Model(Spec, ABC, Generic[Result]):
 
     _kernels: ClassVar[tuple[str, ...]] = ()
     """The names of the model's own samplers."""
-    _needs_float64: ClassVar[str] = ""
-    """Why, if it does."""
 
     @abstractmethod
     def _bind(self, table: pd.DataFrame) -> Problem:
@@ -142,11 +140,6 @@ class Model(Spec, ABC, Generic[Result]):
 
     def _checked(self, settings: Settings) -> Settings:
         """The settings with a general sampler's name replaced by its object."""
-        if settings.precision == "float32" and self._needs_float64:
-            raise DataError(
-                f"{type(self).__name__} cannot run in float32, because {self._needs_float64}. Use "
-                'precision="float64".'
-            )
         if isinstance(settings.sampler, NUTS | HMC):
             return settings
         general: dict[str, Sampler] = {
@@ -170,7 +163,7 @@ class Model(Spec, ABC, Generic[Result]):
 
     def _fingerprint(self) -> str:
         """Text that differs between models, for a store to know its own by."""
-        return to_json(self)
+        return json.dumps(json.loads(to_json(self)), sort_keys=True)
 
 
 def _tree(

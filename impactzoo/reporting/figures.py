@@ -63,11 +63,11 @@ def panels(
     return figure, grid
 
 
-def named_rows(axes: Axes, names: Sequence[object]) -> np.ndarray:
+def named_rows(axes: Axes, names: Sequence[object], places: np.ndarray | None = None) -> np.ndarray:
     """Label the vertical axis with `names` from the top down, and return their places."""
-    places = np.arange(len(names))
+    places = np.arange(len(names)) if places is None else places
     axes.set_yticks(places, [literal(short(name)) for name in names], color=INK)
-    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_ylim(places.max(initial=0) + 0.6, -0.6)
     axes.grid(False, axis="y")
     axes.grid(axis="x", color=FAINT, linewidth=0.8)
     return places

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
-from impactzoo.reporting.figures import ACCENT, INK, MUTED, Figure, named_rows, panels
+from impactzoo.reporting.figures import ACCENT, CONTRAST, INK, Figure, legend, named_rows, panels
 from impactzoo.reporting.numbers import percentage
 
 MOST_NAMED = 50
@@ -22,24 +22,22 @@ def interval_figure(summary: pd.DataFrame, title: str, percent: bool = False) ->
     return figure
 
 
-def forest_figure(summary: pd.DataFrame, name: str, interval: float) -> Figure:
-    """The same in order of size. Beyond a few dozen rows there is no room for their names."""
-    rows = summary.sort_values("median", ascending=False)
+def forest_figure(summary: pd.DataFrame, name: str, interval: float, percent: bool) -> Figure:
+    """The same in order of size, with `doubtful` rows marked. Of many rows, only some are named."""
+    rows, many = summary.sort_values("median", ascending=False), len(summary) > MOST_NAMED
     title = f"{name}, with {percentage(interval)} intervals"
-    if len(rows) <= MOST_NAMED:
-        return interval_figure(rows, title)
-    figure, (axes,) = panels([title], 5)
-    places = np.arange(1, len(rows) + 1)
-    axes.hlines(
-        places,
-        rows["lower"],
-        rows["upper"],
-        color=ACCENT,
-        alpha=0.35,
-        linewidth=min(300 / len(rows), 2),
-    )
-    axes.plot(rows["median"], places, ".", color=ACCENT, markersize=3)
+    figure, (axes,) = panels([title], 6 if many else 0.9 + 0.3 * len(rows))
+    places = np.arange(len(rows))
+    named = np.linspace(0, len(rows) - 1, 15).round().astype(int) if many else places
+    named_rows(axes, list(rows.index[named]), named)
     axes.axvline(0, color=INK, linewidth=0.8)
-    axes.set_ylabel("Rank", fontsize=9, color=MUTED)
-    axes.invert_yaxis()
+    colours = np.where(rows["doubtful"], CONTRAST, ACCENT).tolist()
+    width, alpha = min(300 / len(rows), 1.6), 0.4 if many else 1
+    axes.hlines(places, rows["lower"], rows["upper"], colours, alpha=alpha, linewidth=width)
+    axes.scatter(rows["median"], places, 4 if many else 25, colours)
+    if rows["doubtful"].any():
+        axes.plot([], [], "o", color=CONTRAST, label="Its sampling failed the checks")
+        legend(axes)
+    if percent:
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure

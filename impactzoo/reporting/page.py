@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -45,6 +45,11 @@ class Page:
     sampling: str = ""
     problems: Sequence[str] = ()
     cautions: Sequence[str] = ()
+
+    def followed_by(self, other: Page) -> Page:
+        """With the other's words and charts at the end of its own."""
+        paragraphs = [*self.paragraphs, other.verdict, *other.paragraphs]
+        return replace(self, paragraphs=paragraphs, charts=[*self.charts, *other.charts])
 
 
 class Presentable(ABC):

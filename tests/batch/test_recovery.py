@@ -67,9 +67,7 @@ def test_a_killed_run_on_several_devices_is_finished_by_the_same_call(
         iz.load(tmp_path)
 
     fitted, fit_chunk = [], fitting.fit_chunk
-    monkeypatch.setattr(
-        fitting, "fit_chunk", lambda *a: fitted.extend(a[0].tables) or fit_chunk(*a)
-    )
+    monkeypatch.setattr(fitting, "fit_chunk", lambda *a: fitted.extend(a[0].tasks) or fit_chunk(*a))
     assert_same(iz.fit_many(MODEL, DATA, store=tmp_path, **OPTIONS), undisturbed)
     assert len(fitted) == 3
     assert_same(iz.load(tmp_path), undisturbed)
@@ -94,7 +92,7 @@ def test_a_cluster_that_loses_a_worker(undisturbed, tmp_path, monkeypatch):
     marker, fit_chunk = tmp_path / "died", fitting.fit_chunk
 
     def dying_once(chunk, device, stop):
-        if 1 in chunk.tables and not marker.exists():
+        if 1 in chunk.tasks and not marker.exists():
             marker.touch()
             os._exit(1)
         return fit_chunk(chunk, device, stop)

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
+from numpyro.infer.util import log_density
 from scipy.special import logsumexp
 
 import impactzoo as iz
 from impactzoo.inference.compilation import root_key
-from impactzoo.inference.coordinates import Point, evaluate
 from impactzoo.models.causal_impact import level_kernel
 from impactzoo.models.causal_impact.program import structural_time_series
-from tests.support.monte_carlo import against_draws, assert_agree, assert_disagree
+from tests.support.monte_carlo import against_draws, against_exact, assert_agree, assert_disagree
 from tests.support.zoo import MODELS, table
 
 MODEL = replace(
@@ -48,17 +49,53 @@ def test_it_agrees_with_gibbs_and_a_planted_bug_does_not(monkeypatch):
 
 def test_its_density_is_the_programs_summed_over_subsets(float64):
     kernel, data, _ = MODEL._bind(DATA).target("auto")
-    positions = np.random.default_rng(0).normal(-1, 1, (5, 2))
-    subsets = np.arange(8)[:, None] >> np.arange(3) & 1 > 0
+    noise_sd, level_sd = np.random.default_rng(0).uniform(0.05, 1, (2, 5))
+    subsets = np.arange(8)[:, None] >> np.arange(3) & 1
 
     @jax.jit
     def both():
-        def density(position, included):
-            return evaluate(structural_time_series, data.series, Point(position, included))[0]
+        def density(noise_sd, level_sd, included):
+            values = {"noise_sd": noise_sd, "level_sd": level_sd, "included": included}
+            return log_density(structural_time_series, (data.series,), {}, values)[0]
 
         weights = kernel.start(root_key(0), 0, data).prior_weights
-        plain = jax.vmap(jax.vmap(density, (None, 0)), (0, None))(positions, subsets)
-        return level_kernel._price(data, weights, positions).log_density, plain
+        plain = jax.vmap(jax.vmap(density, (None, None, 0)), (0, 0, None))(
+            noise_sd, level_sd, subsets
+        )
+        return level_kernel._price(data, weights, np.log([level_sd / noise_sd, noise_sd])), plain
 
-    ours, plain = both()
-    np.testing.assert_allclose(np.ptp(ours - logsumexp(plain, axis=1)), 0, atol=1e-9)
+    priced, plain = both()
+    difference = priced.log_density - logsumexp(plain, axis=1) - np.log(noise_sd * level_sd)
+    np.testing.assert_allclose(np.ptp(difference), 0, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("sampler", "noise"), [("auto", 0.33), ("auto", 0.25), ("gibbs", 0.2)])
+def test_a_second_mode_is_found_or_flagged(sampler, noise):
+    """Under R's priors a wandering series is either all noise, or a level far beyond its prior."""
+    y = np.sin(np.arange(100) / 7) + np.random.default_rng(0).normal(0, noise, 100)
+    fit = iz.CausalImpact(response="y", post=80, priors="r").fit(
+        pd.DataFrame({"y": y}), sampler=sampler
+    )
+
+    z = (y[:80] - y[0]) / y[:80].std(ddof=1)
+    noise_sd, level_sd = np.meshgrid(np.geomspace(0.02, 1.2, 300), np.geomspace(0.003, 1, 300))
+    logs = (
+        -0.01 * np.log(noise_sd)
+        - 0.005 / noise_sd**2
+        - 32 * np.log(level_sd)
+        - 0.0016 / level_sd**2
+    )
+    mean, variance = 0, 1
+    for value in z:
+        total = variance + noise_sd**2
+        logs -= (np.log(total) + (value - mean) ** 2 / total) / 2
+        mean, variance = (
+            mean + variance / total * (value - mean),
+            variance * noise_sd**2 / total + level_sd**2,
+        )
+    exact = np.average(level_sd, weights=np.exp(logs - logs.max())) * y[:80].std(ddof=1)
+    # The general kernel only searches in its warm-up, and may leave chains that disagree.
+    if sampler == "auto" or fit.diagnose().ok:
+        assert fit.diagnose().ok
+        assert_agree(against_exact(fit.idata["posterior"], {"level_sd": exact}))

@@ -39,9 +39,8 @@ def handmade_fit(
         "level": ((*SAMPLE, "time"), level),
     }
     constants = {"pre": ("time", rows < 20), "post": ("time", treated)}
-    regression = 0
-    if controls:
-        constants["design"] = (("time", "control"), design)
+    constants |= {"step": ("time", rows), "design": (("time", "control"), design)}
+    regression, errors = 0, ("time", np.full(len(rows), np.nan))
     if controls and dynamic:
         coefficient = np.broadcast_to(rows[:, None] / 100, (*shape, *design.shape))
         regression = (coefficient * design).sum(axis=-1)
@@ -63,7 +62,8 @@ def handmade_fit(
         "/": xr.Dataset(attrs={"sampler": "gibbs", "seed": 0, "notes": json.dumps(notes)}),
         "posterior": xr.Dataset(posterior, coords, {"components": components}),
         "posterior_predictive": xr.Dataset(
-            {"counterfactual": ((*SAMPLE, "time"), counterfactual)}, {"time": time}
+            {"counterfactual": ((*SAMPLE, "time"), counterfactual), "one_step_error": errors},
+            {"time": time},
         ),
         "observed_data": xr.Dataset({"response": ("time", observed)}, {"time": time}),
         "constant_data": xr.Dataset(constants, coords),

@@ -28,8 +28,8 @@ DIAGNOSTICS = ("status", "r_hat", "ess_bulk", "ess_tail", "problems", "cautions"
 
 
 class Chunk(NamedTuple):
-    model: Model
-    tables: dict[Hashable, Any]
+    tasks: dict[Hashable, tuple[Model, Any]]
+    """Each key's model and table."""
     settings: Settings
     interval: float
     keep_fits: bool
@@ -62,9 +62,9 @@ def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashab
     from impactzoo.inference.lanes import run_many
 
     outcomes, members = {}, {}
-    for key, table in chunk.tables.items():
+    for key in chunk.tasks:
         try:
-            members[key] = _bind(chunk, key, table)
+            members[key] = _bind(chunk, key)
         except Exception as error:
             outcomes[key] = _failure(error)
 
@@ -78,14 +78,15 @@ def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashab
         if len(members) == 1:
             return outcomes | dict.fromkeys(members, _failure(error))
         for key in members:
-            outcomes |= _fit(chunk._replace(tables={key: chunk.tables[key]}), device, stop)
+            outcomes |= _fit(chunk._replace(tasks={key: chunk.tasks[key]}), device, stop)
         return outcomes
 
     return outcomes | _outcomes(chunk, members, results)
 
 
-def _bind(chunk: Chunk, key: Hashable, table: Any) -> _Member:
-    model = chunk.model._for_key(key)
+def _bind(chunk: Chunk, key: Hashable) -> _Member:
+    model, table = chunk.tasks[key]
+    model = model._for_key(key)
     problem = model._bind(as_table(table))
     settings = replace(chunk.settings, seed=seed_of(chunk.settings.seed, key))
     return _Member(model, problem, problem.target(settings.sampler), settings)

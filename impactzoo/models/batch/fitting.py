@@ -1,14 +1,15 @@
 """One model, fitted to each of many data sets."""
 
 import warnings
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
 from typing import Any
 
 from impactzoo.data.arguments import choice, fraction, instance, positive
-from impactzoo.data.errors import DataWarning
+from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.files import FilePath
+from impactzoo.data.messages import listed
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.cluster import run_locally, run_on_cluster
 from impactzoo.inference.devices import cores, local_devices
@@ -27,7 +28,7 @@ BYTES_PER_CELL = 12
 
 
 def fit_many(
-    model: Model,
+    model: Model | Mapping[Any, Model],
     data: Any,
     by: str | Sequence[str] | None = None,
     *,
@@ -51,7 +52,8 @@ def fit_many(
     on are those of `Model.fit`.
 
     Args:
-        model: Any model. The `post` and `pre` of a causal impact may be mappings by key.
+        model: Any model, or a mapping from keys to models. The `post` and `pre` of a causal
+            impact may be mappings by key too.
         data: A table, or a mapping from keys to tables.
         by: The column, or columns, that name each row's data set.
         store: A folder for finished chunks. The same call then fits only what is missing.
@@ -64,17 +66,24 @@ def fit_many(
         DataWarning: Some data sets failed.
         ConvergenceWarning: The draws of some cannot be trusted yet.
     """
-    instance("model", model, Model, "CausalImpact(...)")  # type: ignore[type-abstract]
-    settings = model._checked(Settings(draws, chains, seed, warmup, sampler, device, precision))
+    models = (
+        {label(key): x for key, x in model.items()} if isinstance(model, Mapping) else {"": model}
+    )
+    settings = asked = Settings(draws, chains, seed, warmup, sampler, device, precision)
+    for each in models.values():
+        settings = instance("model", each, Model, "CausalImpact(...)")._checked(asked)  # type: ignore[type-abstract]
     options = fraction("interval", interval), choice("keep_fits", keep_fits, (True, False))
     if client is None and device != "cpu":
         local_devices(device)
     members, budget = Members(data, by), positive("chunk_megabytes", chunk_megabytes) * 1e6
+    if "" not in models and (absent := [k for k in members.keys if label(k) not in models]):
+        raise DataError(f"There is no model for {listed(absent)}. Give one for every key.")
+    by_index = any(getattr(each, "time", "") is None for each in models.values())
     folder, finished = None if store is None else Store(store), {}
     if folder:
         request: dict[str, Any] = {
-            "model": model._fingerprint(),
-            "data": members.fingerprint(),
+            "model": {name: each._fingerprint() for name, each in models.items()},
+            "data": members.fingerprint(by_index),
             "by": [*members.by],
         }
         request |= asdict(replace(settings, sampler=str(settings.sampler)))
@@ -91,9 +100,12 @@ def fit_many(
         key: finished[name] for key in members.keys if (name := label(key)) in finished
     }
     missing = [key for key in members.keys if key not in outcomes]
-    by_index = getattr(model, "time", "") is None
+
+    def task(key: Hashable) -> tuple[Model, Any]:
+        return models.get("") or models[label(key)], members.table(key, by_index)
+
     chunks = (
-        Chunk(model, {key: members.table(key, by_index) for key in keys}, settings, *options)
+        Chunk({key: task(key) for key in keys}, settings, *options)
         for keys in _chunked(members, missing, settings, budget)
     )
     if client is None:
@@ -105,7 +117,9 @@ def fit_many(
             outcomes |= folder.add(result) if folder else result
             advance(len(result))
 
-    batch = Batch({key: outcomes[key] for key in members.keys}, members.by, interval, str(model))
+    batch = Batch(
+        {key: outcomes[key] for key in members.keys}, members.by, interval, str(models.get("", ""))
+    )
     for status, category in [("error", DataWarning), ("unreliable", ConvergenceWarning)]:
         if message := batch._trouble(status):
             warnings.warn(message, category, stacklevel=2)

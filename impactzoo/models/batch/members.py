@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from impactzoo.data.arguments import names, repeated
-from impactzoo.data.categories import plain_label
+from impactzoo.data.categories import key_text, plain_label
 from impactzoo.data.columns import column, reject
 from impactzoo.data.errors import DataError
 from impactzoo.data.tables import as_table
@@ -36,7 +36,7 @@ class Members:
         self.keys = list(self._tables if self._rows is None else self._rows)
         if not self.keys:
             raise DataError("There are no data sets. Give at least one.")
-        if twice := repeated(map(label, self.keys)):
+        if twice := repeated(map(key_text, self.keys)):
             raise DataError(f"Two data sets would be called {twice[0]}. Rename one.")
 
     def table(self, key: Hashable, indexed_by_time: bool = False) -> Any:
@@ -46,8 +46,11 @@ class Members:
         rows = self._rows[key]
         if not (indexed_by_time and self._renumber):
             return self._table.take(rows)
-        table = self._table.take(rows[self._table.index.to_numpy()[rows].argsort()])
-        table.index = pd.RangeIndex(len(rows))
+        numbers = self._table.index.to_numpy()[rows]
+        table, gaps = self._table.take(rows[numbers.argsort()]), np.diff(np.sort(numbers))
+        # Among consecutive numbers a gap is a deleted row. Otherwise it is other data sets' rows.
+        holed = gaps.max(initial=1) > 1 and np.median(gaps) == 1
+        table.index = table.index - numbers.min() if holed else pd.RangeIndex(len(rows))
         return table
 
     def cells(self, key: Hashable) -> int:
@@ -56,14 +59,18 @@ class Members:
             return int(np.size(self._tables[key]))
         return len(self._rows[key]) * self._table.shape[1]
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, indexed_by_time: bool) -> str:
         """It does not depend on the order of the data sets."""
         digest = hashlib.sha256()
         for key in sorted(self.keys, key=label):
-            table = as_table(self.table(key))
-            timed = self._rows is None or not self._renumber
-            digest.update(json.dumps([label(key), *table.columns]).encode())
-            digest.update(pd.util.hash_pandas_object(table, index=timed).to_numpy().tobytes())
+            digest.update(label(key).encode())
+            try:
+                table = as_table(self.table(key, indexed_by_time))
+            except DataError:
+                continue
+            table = table.astype({name: str for name in table if table[name].dtype == object})
+            digest.update(json.dumps(list(table.columns)).encode())
+            digest.update(pd.util.hash_pandas_object(table, indexed_by_time).to_numpy().tobytes())
         return digest.hexdigest()
 
 

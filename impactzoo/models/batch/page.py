@@ -17,7 +17,7 @@ MOST_CHARTS = 6
 def batch_page(batch: Batch, interval: float, most: int = 30) -> Page:
     diagnostics, level = batch.diagnostics(), percentage(interval)
     tally = diagnostics["status"].value_counts()
-    estimates = batch._estimates() if tally.get("error", 0) < len(batch) else {}
+    estimates = batch._estimates(interval) if tally.get("error", 0) < len(batch) else {}
     main = next(iter(estimates), "")
     found = dict(iter(estimates[main].iterrows())) if estimates else {}
     rows = [
@@ -50,9 +50,9 @@ def batch_page(batch: Batch, interval: float, most: int = 30) -> Page:
         charts=[
             Chart(
                 name,
-                "The data sets are in order of their medians.",
+                "The data sets are in order of their medians. Any that failed are left out.",
                 f"A dot and a {level} interval of {name} for each data set.",
-                partial(batch.plot, name),
+                partial(batch.plot, name, interval),
             )
             for name in list(estimates)[:MOST_CHARTS]
             if name != "actual_total"

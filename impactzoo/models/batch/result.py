@@ -56,23 +56,28 @@ class Batch(Presentable):
         table = pd.DataFrame(rows, index, list(DIAGNOSTICS))
         return table.astype(dict.fromkeys(DIAGNOSTICS[1:4], float))
 
-    def plot(self, row: str | None = None) -> Figure:
+    def plot(self, row: str | None = None, interval: float | None = None) -> Figure:
         """One row of the summaries across the data sets: by default the first of `page`'s."""
         from impactzoo.reporting.intervals import forest_figure
 
-        estimates = self._estimates()
+        estimates = self._estimates(interval)
         name = next(iter(estimates)) if row is None else choice("row", row, estimates)
-        return forest_figure(estimates[name], name, self._interval)
+        status = self.diagnostics()["status"]
+        rows = estimates[name].assign(doubtful=status[status != "error"] == "unreliable")
+        return forest_figure(
+            rows, name, interval or self._interval, name.startswith(("relative", "lift"))
+        )
 
     def page(self, interval: float | None = None) -> Page:
-        """At the batch's own interval."""
-        return batch_page(self, self._interval)
+        return batch_page(self, interval or self._interval)
 
-    def report(self, path: FilePath) -> None:
+    def report(self, path: FilePath, interval: float | None = None) -> None:
         """Write an overview as one HTML file."""
         from impactzoo.reporting.html import write_page
 
-        write_page(path, batch_page(self, self._interval, most=len(self)), model=self._model)
+        write_page(
+            path, batch_page(self, interval or self._interval, most=len(self)), model=self._model
+        )
 
     def __getitem__(self, key: Hashable) -> Fit:
         if label(key) not in self._keys:
@@ -81,7 +86,10 @@ class Batch(Presentable):
         if outcome.summary is None:
             raise DataError(f"{shown(key)} was not fitted. {outcome.diagnostics['error']}")
         if outcome.fit is None:
-            raise DataError("This batch kept only its summaries. Fit it with keep_fits=True.")
+            raise DataError(
+                f"This batch kept only its summaries, at the interval {self._interval:g}. "
+                " Fit it with keep_fits=True."
+            )
         return outcome.fit()
 
     def __iter__(self) -> Iterator[Hashable]:
@@ -90,12 +98,15 @@ class Batch(Presentable):
     def __len__(self) -> int:
         return len(self._outcomes)
 
-    def _estimates(self) -> dict[str, pd.DataFrame]:
+    def _estimates(self, interval: float | None) -> dict[str, pd.DataFrame]:
         """For each row of the summaries, the main one first, an estimate and interval by key."""
-        summary = self.summary()
-        if "median" not in summary:
-            columns = ["impact_absolute", "impact_absolute_lower", "impact_absolute_upper"]
-            summary = summary[columns].set_axis(["median", "lower", "upper"], axis=1)
+        summary, columns = self.summary(interval), ["median", "lower", "upper"]
+        if "lift" in summary:
+            lifts = summary[["lift", "lift_lower", "lift_upper"]].dropna()
+            summary = lifts.set_axis(columns, axis=1).rename(index="lift of {}".format, level=-1)
+        elif "median" not in summary:
+            impacts = ["impact_absolute", "impact_absolute_lower", "impact_absolute_upper"]
+            summary = summary[impacts].set_axis(columns, axis=1)
         rows = {str(name): x.droplevel(-1) for name, x in summary.groupby(level=-1, sort=False)}
         return {name: rows[name] for name in sorted(rows, key=lambda x: x != "average_effect")}
 

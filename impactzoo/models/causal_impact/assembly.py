@@ -85,7 +85,9 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
         inclusion, mean = _spike(regression, data, units, regressors.shape[1])
         reference = regressors if preset.scales_from_all_rows else regressors[fitted]
         precision = _slab_precision(reference, regression.correlation)
-        priors["slab_weight"] = regression.weight
+        priors |= (
+            {"slab_weight": regression.weight} if regression.weight else {"slab_sd": preset.slab_sd}
+        )
 
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(priors, ())
     for term in terms:

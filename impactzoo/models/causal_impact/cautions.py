@@ -1,15 +1,131 @@
-"""Signs that a causal impact's answers should be doubted, however well it sampled."""
+"""Signs that a causal impact's answers should be doubted, however well it sampled.
 
-from collections.abc import Iterator
-from typing import Any
+The limits are strict, so that real series on which the model does well seldom raise one.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc
 
 from impactzoo.counterfactual.effects import supports_percentage
+from impactzoo.data.messages import shown
+from impactzoo.models.causal_impact.components import Component, Harmonic, Seasonal
+
+LEVEL = 1e-4
+FEWEST_ERRORS = 20
+OUTLIER = 5.5
+VARIANCE_RATIO = 6
+DAYS = {"weekly": 7.0, "yearly": 365.25, "daily": 1.0}
 
 
-def percentage_cautions(baseline: Any) -> Iterator[str]:
+class Evidence(NamedTuple):
+    """By modelled row."""
+
+    times: pd.Index
+    steps: np.ndarray
+    errors: np.ndarray
+    """Standardised one-step forecast errors, and NaN where there is none."""
+    pre: np.ndarray
+    post: np.ndarray
+    controls: dict[str, np.ndarray]
+    """Those that are more likely in the model than not."""
+
+
+def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any) -> Iterator[str]:
     if not supports_percentage(baseline):
         yield (
             "Without the intervention the total may have been 0 (its 99% interval includes "
             "0), so a percentage means nothing here. Use the total or the average effect, "
             "not the relative effect."
+        )
+    rows = np.flatnonzero(~np.isnan(evidence.errors))
+    if len(rows) >= FEWEST_ERRORS:
+        # A missing cycle upsets the errors too, and has the more exact remedy.
+        cycles = list(_cycles(evidence, rows, components))
+        yield from cycles or _errors(evidence.errors[rows], evidence.times, rows)
+    for name, values in evidence.controls.items():
+        yield from _control(name, values[evidence.pre], values[evidence.post])
+
+
+def _cycles(evidence: Evidence, rows: np.ndarray, components: Sequence[Component]) -> Iterator[str]:
+    """An F test of the errors against the first harmonics of each calendar cycle."""
+    times, steps = evidence.times, evidence.steps
+    if not isinstance(times, pd.DatetimeIndex):
+        return
+    step = (times[-1] - times[0]) / pd.Timedelta(days=1) / steps[-1]
+    present = [part.period for part in components if isinstance(part, Harmonic)]
+    present += [part.seasons * part.duration for part in components if isinstance(part, Seasonal)]
+    errors = evidence.errors[rows] - evidence.errors[rows].mean()
+    for name, days in DAYS.items():
+        period = days / step
+        # Months and working days are uneven, so their cycles only come out near a whole number.
+        whole = period < 25 and abs(period / max(round(period), 1) - 1) < 0.04
+        period = round(period) if whole else round(period, 2)
+        known = any(abs(period / other - 1) < 0.02 for other in present)
+        if known or not 2 <= period <= np.ptp(steps[rows]) / 1.9:
+            continue
+        angles = np.outer(steps[rows], np.arange(1, min(period // 2, 3) + 1)) * 2 * np.pi / period
+        waves = np.hstack([np.cos(angles), np.sin(angles)])
+        solution, _, rank, _ = np.linalg.lstsq(waves, errors, rcond=1e-8)
+        explained, freedom = np.sum((waves @ solution) ** 2), len(rows) - rank - 1
+        ratio = explained / rank * freedom / max(errors @ errors - explained, 1e-300)
+        if fdtrc(rank, freedom, ratio) < 10 * LEVEL:
+            part = f"Seasonal({period})" if whole else f"Harmonic({period:g})"
+            option = period + 0.001 if period % 1 == 0 and not whole else period
+            yield (
+                f"The response has a {name} cycle that neither the controls nor the components "
+                f"explain, which blurs or biases the effect. Add it with "
+                f"model.with_components({part}), or --season {option:g}."
+            )
+
+
+def _errors(errors: np.ndarray, times: pd.Index, rows: np.ndarray) -> Iterator[str]:
+    size, square = len(errors), errors @ errors
+    lags = np.arange(1, min(10, size // 5) + 1)
+    products = np.correlate(np.append(errors, np.zeros(lags[-1])), errors)[1:] / (square or 1)
+    if chdtrc(len(lags), size * (size + 2) * (products**2 / (size - lags)).sum()) < LEVEL:
+        yield (
+            f"The one-step forecast errors are correlated, most at lag {abs(products).argmax() + 1}"
+            ", so the interval is probably too narrow. Add a season of that length if there is "
+            'one, or use the components of priors="adaptive".'
+        )
+    sizes, third = np.abs(errors), size // 3
+    worst, early, late = (
+        sizes.argmax(),
+        errors[:third] @ errors[:third],
+        errors[-third:] @ errors[-third:],
+    )
+    others = np.sqrt((square - sizes[worst] ** 2) / (size - 1))
+    if sizes[worst] > OUTLIER * others:
+        yield (
+            f"The response at {shown(times[rows[worst]])} is far from its forecast, which distorts "
+            "the fit. If it is a one-off, mark it as missing; if the series shifted, start the "
+            "pre-period after it."
+        )
+    elif late > VARIANCE_RATIO * early > 0 and fdtrc(third, third, late / early) < LEVEL:
+        yield (
+            f"The forecast errors' variance grew {late / early:.0f}-fold over the pre-period, so "
+            'the interval is probably too narrow. Use transform="log", or a later pre-period.'
+        )
+
+
+def _control(name: str, before: np.ndarray, after: np.ndarray) -> Iterator[str]:
+    width = min(3, len(after))
+    means = np.convolve(before, np.full(width, 1 / width), "valid")
+    shifts = np.abs(means[width:] - means[:-width])
+    low, high = before.min(), before.max()
+    beyond = max(after.max() - high, low - after.min()) / (high - low)
+    if len(shifts) >= 10 and abs(after[:width].mean() - means[-1]) > 1.5 * shifts.max():
+        yield (
+            f"The control {shown(name)} jumps at the intervention, far more than it ever did "
+            "before. If the intervention moved it, the effect is misjudged: leave it out."
+        )
+    elif beyond > 1:
+        yield (
+            f"The control {shown(name)} goes far outside its pre-period range, by {beyond:.1f} "
+            "times that range's width, so the forecast is an extrapolation. Check that the answer "
+            "holds without it, or shorten the post-period."
         )

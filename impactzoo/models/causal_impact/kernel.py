@@ -17,13 +17,16 @@ from jax import Array
 from impactzoo.inference.adaptation import Moments, cleared, select, window_closes
 from impactzoo.inference.coordinates import Point, evaluate, locate
 from impactzoo.inference.kernel import Kernel, Sites
-from impactzoo.inference.metropolis import Proposal
+from impactzoo.inference.metropolis import TARGET_ACCEPTANCE, Proposal
 from impactzoo.inference.spike_slab import Tableau, uniforms_needed, update_inclusion
 from impactzoo.inference.thinning import Mixing
 from impactzoo.models.causal_impact import program
 from impactzoo.models.causal_impact.program import Series
 
 WINDOW_ENDS = (0.06, 0.14, 0.26, 0.44, 0.68, 1.0)
+SEARCH, LEAP = 0.4, 2.0
+"""For this share of the warm-up, half the proposals are leaps of this size. Under a firm prior on
+the level, the posterior's main mode can lie far from the prior's guess."""
 RARE_FLIPS = 0.03
 """A control that is nearly always in or out has this variance or less, and sets no pace."""
 
@@ -97,13 +100,14 @@ class CollapsedGibbs(Kernel):
 
     def step(self, state: GibbsState, data: Series) -> GibbsState:
         tuning = state.tuning
+        searching = tuning.steps < SEARCH * tuning.warmup
 
         def sweep(
             _: Array, carry: tuple[Array, Evaluation, Array]
         ) -> tuple[Array, Evaluation, Array]:
             key, current, accepted = carry
             key, sweep_key = jax.random.split(key)
-            current, acceptance = _sweep(sweep_key, data, current, tuning.proposal)
+            current, acceptance = _sweep(sweep_key, data, current, tuning.proposal, searching)
             return key, current, accepted + acceptance
 
         key, current, accepted = jax.lax.fori_loop(
@@ -129,23 +133,26 @@ def _evaluate(series: Series, position: Array, included: Array) -> Evaluation:
 
 
 def _sweep(
-    key: Array, series: Series, current: Evaluation, proposal: Proposal
+    key: Array, series: Series, current: Evaluation, proposal: Proposal, searching: Array
 ) -> tuple[Evaluation, Array]:
     """The parameters given the inclusion, then the reverse. Also the chance of acceptance."""
     normal_key, uniform_key = jax.random.split(key)
     columns = series.inclusion.size
     normals = jax.random.normal(normal_key, (proposal.normals_needed,))
-    uniforms = jax.random.uniform(uniform_key, (1 + uniforms_needed(columns),))
+    uniforms = jax.random.uniform(uniform_key, (2 + uniforms_needed(columns),))
 
     position, log_ratio = proposal.move(current.position, normals)
+    leaps = searching & (uniforms[1] < 0.5)
+    far = current.position + LEAP * normals[: position.size]
+    position, log_ratio = select(leaps, (far, jnp.zeros(())), (position, log_ratio))
     proposed = _evaluate(series, position, current.tableau.included)
     log_ratio += proposed.log_density - current.log_density
     acceptance = jnp.where(jnp.isfinite(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0.0)
     current = select(uniforms[0] < acceptance, proposed, current)
     if columns:
-        tableau = update_inclusion(current.tableau, series.inclusion, uniforms[1:])
+        tableau = update_inclusion(current.tableau, series.inclusion, uniforms[2:])
         current = current._replace(tableau=tableau)
-    return current, acceptance
+    return current, jnp.where(leaps, TARGET_ACCEPTANCE, acceptance)
 
 
 def _stats(series: Series, current: Evaluation, acceptance_rate: Array, sweeps: Array) -> Sites:

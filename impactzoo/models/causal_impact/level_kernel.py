@@ -16,17 +16,17 @@ import numpy as np
 from jax import Array
 
 from impactzoo.inference import enumeration
-from impactzoo.inference.coordinates import Point, evaluate, locate
-from impactzoo.inference.independence import DEGREES_OF_FREEDOM, Envelope, accepted, fit_envelope
+from impactzoo.inference.distributions import distribution
+from impactzoo.inference.independence import Envelope, accepted
 from impactzoo.inference.kernel import Kernel, Sites
 from impactzoo.inference.padding import pad_rows
-from impactzoo.models.causal_impact import program
 from impactzoo.models.causal_impact.blocks import RandomWalk
 from impactzoo.models.causal_impact.program import Series
 
 MOST_COLUMNS, MOST_ROWS = 8, 640
 FIRM_WEIGHT = 10
-"""Under a weaker prior on the level, the posterior is too far from a Student t."""
+"""Under a weaker prior, the level's sd can lie below the table of proposals."""
+NAMES, CELLS = ("noise_sd", "level_sd"), 96
 
 
 class Rotated(NamedTuple):
@@ -61,6 +61,7 @@ def suits(series: Series) -> bool:
         and len(series.observed) <= MOST_ROWS
         and series.slab_mean is None
         and "RootInverseGamma" in priors["noise_sd"]
+        and "slab_sd" not in priors
         and "Fixed" in priors.get("slab_weight", {"Fixed": {}})
         and 2 * priors["level_sd"].get("RootInverseGamma", {}).get("concentration", 0)
         >= FIRM_WEIGHT
@@ -89,20 +90,17 @@ class LevelSampler(Kernel):
     def start(
         self, key: Array, warmup: Array, data: Rotated, values: Sites | None = None
     ) -> LevelState:
-        key, fitting_key = jax.random.split(key)
         series, count = data.series, data.series.inclusion.size
         slab = jnp.pad(_slab_precision(series), (0, 1))[..., None]
         inside = np.arange(2**count)[:, None] >> np.arange(count) & 1
         chances = jnp.where(inside, series.inclusion, 1 - series.inclusion).prod(1)
         prior_weights = chances * jnp.sqrt(enumeration.subsets(slab)[0][:, 0])
-        envelope = fit_envelope(
-            fitting_key,
-            locate(program.parameters, series, program.guess(series)).position,
-            lambda positions: _price(data, prior_weights, positions).log_density,
-        )
-        position = (
-            locate(program.parameters, series, values).position if values else envelope.center
-        )
+        envelope = _envelope(data, prior_weights)
+        position = jnp.stack([envelope.grid, envelope.ridge])[:, envelope.chances.argmax()]
+        if values:
+            position = jnp.log(
+                jnp.stack([values["level_sd"] / values["noise_sd"], values["noise_sd"]])
+            )
         state = LevelState(key, {}, {}, position, envelope, prior_weights)
         shapes = jax.eval_shape(self.step, state, data)
         draw, stats = jax.tree.map(jnp.zeros_like, (shapes.draw, shapes.stats))
@@ -115,20 +113,20 @@ class LevelSampler(Kernel):
         self, state: LevelState, count: Array | int, data: Rotated, size: int
     ) -> tuple[LevelState, tuple[Sites, Sites]]:
         key, normal_key, uniform_key = jax.random.split(state.key, 3)
-        columns, needed = data.series.inclusion.size, state.position.size + DEGREES_OF_FREEDOM
-        normals = jax.random.normal(normal_key, (needed + columns + 3, size))
-        uniforms = jax.random.uniform(uniform_key, (1 + columns, size))
+        columns = data.series.inclusion.size
+        normals = jax.random.normal(normal_key, (columns + 3, size))
+        uniforms = jax.random.uniform(uniform_key, (columns + 4, size))
         normals, uniforms = jax.lax.optimization_barrier((normals, uniforms))
 
-        positions = jnp.vstack([state.position, state.envelope.draw(normals[:needed])])
+        positions = jnp.column_stack([state.position, state.envelope.draw(uniforms[1:4])])
         priced = _price(data, state.prior_weights, positions)
         places = accepted(priced.log_density - state.envelope.log_density(positions), uniforms[0])
         priced = jax.tree.map(lambda x: x.at[..., places].get(mode="promise_in_bounds"), priced)
-        draws = _draw_the_rest(data, priced, uniforms[1:], normals[needed:])
+        draws = _draw_the_rest(data, priced, uniforms[4:], normals)
         stats = {"lp": priced.log_density, "acceptance_rate": 1.0 * (places > jnp.arange(size))}
 
         last, last_stats = jax.tree.map(lambda x: x[count - 1], (draws, stats))
-        position = positions[places[count - 1]]
+        position = positions[:, places[count - 1]]
         return state._replace(key=key, draw=last, stats=last_stats, position=position), (
             draws,
             stats,
@@ -144,15 +142,39 @@ class Priced(NamedTuple):
     """Of `Rotated.columns`, times noise_sd², with the priors of the first level and of β added."""
     weights: Array
     """(subset, position)."""
+    squares: Array
+    """The residual square, averaged over the subsets."""
+
+
+def _envelope(data: Rotated, prior_weights: Array) -> Envelope:
+    """Given the ratio of the two, noise_sd is all but conjugate. The ratio can have two modes."""
+    noise, level = (data.series.priors[name]["RootInverseGamma"] for name in NAMES)
+    weight = data.series.observed.sum() + 2 * (noise["concentration"] + level["concentration"])
+    lowest = jnp.log(level["rate"] / level["concentration"]) / 2 - 1.5
+    grid = jnp.linspace(lowest, jnp.maximum(jnp.log(weight / noise["rate"]) / 2, lowest + 4), CELLS)
+
+    def climb(ridge: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        priced = _price(data, prior_weights, jnp.stack([grid, ridge]))
+        squares = priced.squares + 2 * (noise["rate"] + level["rate"] * jnp.exp(-2 * grid))
+        best = jnp.log(squares / weight) / 2
+        for prior, offset in [(noise, 0 * grid), (level, grid)]:
+            if prior["upper"] is not None:
+                best = jnp.minimum(best, jnp.log(prior["upper"]) - offset - 0.01)
+        return best, (ridge, priced.log_density)
+
+    _, (ridges, densities) = jax.lax.scan(climb, jnp.zeros(CELLS), length=2)
+    return Envelope(grid, jax.nn.softmax(0.9 * densities[-1]), ridges[-1], 0.45 / jnp.sqrt(weight))
 
 
 def _price(data: Rotated, prior_weights: Array, positions: Array) -> Priced:
-    series, nothing = data.series, jnp.zeros(0, bool)
-    log_prior, values = jax.vmap(lambda x: evaluate(program.parameters, series, Point(x, nothing)))(
-        positions
-    )
+    """`positions` are log(level_sd / noise_sd) and log(noise_sd)."""
+    series, logs = data.series, (positions[1], positions.sum(0))
+    values, log_prior = dict(zip(NAMES, map(jnp.exp, logs), strict=True)), sum(logs)
+    for name, value in values.items():
+        prior = distribution(series.priors[name])
+        log_prior += jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
     variance, size = values["noise_sd"] ** 2, data.columns.shape[1]
-    scales = 1 + data.eigenvalues[:, None] * (values["level_sd"] ** 2 / variance)
+    scales = 1 + data.eigenvalues[:, None] * jnp.exp(2 * positions[0])
     row, column = np.triu_indices(size)
     place = np.zeros((size, size), int)
     place[row, column] = place[column, row] = np.arange(len(row))
@@ -172,11 +194,18 @@ def _price(data: Rotated, prior_weights: Array, positions: Array) -> Priced:
         / jnp.sqrt(determinants)
     )
     # One logarithm serves several rows, as many as the precision's range allows.
-    products = scales.reshape(scales.dtype.itemsize**2 // 8, -1, len(positions)).prod(0)
+    products = scales.reshape(scales.dtype.itemsize**2 // 8, -1, len(variance)).prod(0)
     log_determinant = jnp.log(products).sum(0) + series.observed.sum() * jnp.log(variance)
     log_determinant += jnp.log(gram[0, 0] / start)
     log_density = log_prior + jnp.log(weights.sum(0)) - (log_determinant + least / variance) / 2
-    return Priced(log_density, values, gram, weights)
+    log_density = jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf)
+    return Priced(
+        log_density,
+        values,
+        gram,
+        weights,
+        (weights * squares).sum(0, where=weights > 0) / weights.sum(0),
+    )
 
 
 def _draw_the_rest(data: Rotated, priced: Priced, uniforms: Array, normals: Array) -> Sites:

@@ -44,6 +44,8 @@ class Observations:
     controls: np.ndarray
     """(row, regressor), on the modelled scale."""
     regressors: tuple[Regressor, ...]
+    inputs: dict[str, np.ndarray]
+    """The controls as given."""
     notes: tuple[str, ...]
 
 
@@ -52,8 +54,9 @@ def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
     timeline = read_timeline(table, model.time)
     actual = actual[timeline.order]
     pre, post, notes = _periods(model, timeline)
-    control_names, unnamed = _control_names(model, table)
-    regressors, controls = _regressors(model, table, control_names, timeline)
+    names, unnamed = control_names(model, table)
+    inputs = {name: numbers(table, name)[timeline.order] for name in names}
+    regressors, controls = _regressors(model, inputs, timeline)
     notes += unnamed
 
     def describe(mask: np.ndarray) -> str:
@@ -102,6 +105,7 @@ def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
         response=(np.log(response) if model.transform == "log" else response)[kept],
         controls=controls[kept][:, varying],
         regressors=tuple(regressors[index] for index in np.flatnonzero(varying)),
+        inputs={name: values[kept] for name, values in inputs.items()},
         notes=tuple(notes),
     )
 
@@ -129,7 +133,7 @@ def _periods(model: CausalImpact, timeline: Timeline) -> tuple[np.ndarray, np.nd
     return (pre_start <= row) & (row < pre_stop), (post_start <= row) & (row < post_stop), notes
 
 
-def _control_names(model: CausalImpact, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+def control_names(model: CausalImpact, table: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The controls, and a note on each column that was passed over for having no heading."""
     if model.controls is not None:
         return list(model.controls), []
@@ -144,13 +148,12 @@ def _control_names(model: CausalImpact, table: pd.DataFrame) -> tuple[list[str],
 
 
 def _regressors(
-    model: CausalImpact, table: pd.DataFrame, controls: list[str], timeline: Timeline
+    model: CausalImpact, inputs: dict[str, np.ndarray], timeline: Timeline
 ) -> tuple[list[Regressor], np.ndarray]:
     """Each control at each of its lags, in time order. NaN where a lag reaches no row."""
-    _check_mentions(model, controls)
-    regressors, columns = [], [np.empty((len(table), 0))]
-    for control in controls:
-        values = numbers(table, control)[timeline.order]
+    _check_mentions(model, list(inputs))
+    regressors, columns = [], [np.empty((len(timeline.steps), 0))]
+    for control, values in inputs.items():
         if model.transform == "log" and (values > 0).all():
             values = np.log(values)
         lags = tuple(model.regression.lags.get(control, (0,)))  # type: ignore[arg-type]

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from impactzoo.reporting.figures import (
     ACCENT,
+    CONTRAST,
     INK,
     MUTED,
     Figure,
@@ -89,6 +91,39 @@ def inclusion_figure(inclusion: pd.DataFrame) -> Figure:
     axes.plot(shown["prior"], places, "|", color=INK, markersize=13, label="Prior", clip_on=False)
     axes.set_xlim(0, 1)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
+    legend(axes)
+    return figure
+
+
+def placebo_figure(table: pd.DataFrame, interval: float) -> Figure:
+    title = f"Effects in units of their sd, with {percentage(interval)} intervals"
+    figure, (axes,) = panels([title], 0.9 + 0.22 * len(table))
+    places = named_rows(axes, [f"{kind}: {name}" for kind, name in table.index])
+    rows, real = table[["median", "lower", "upper"]].div(table["sd"], axis=0), places == 0
+    alarm = table["alarm"].to_numpy() & ~real
+    axes.axvline(0, color=INK, linewidth=0.8)
+    kinds = [
+        (real, ACCENT, "Real"),
+        (~real & ~alarm, MUTED, "Placebo"),
+        (alarm, CONTRAST, "False alarm"),
+    ]
+    for chosen, colour, label in kinds:
+        axes.hlines(places[chosen], rows["lower"][chosen], rows["upper"][chosen], color=colour)
+        axes.plot(rows["median"][chosen], places[chosen], "o", color=colour, ms=4, label=label)
+    legend(axes)
+    return figure
+
+
+def power_figure(table: pd.DataFrame, target: float) -> Figure:
+    figure, (axes,) = panels(["Chance of detecting a lift, by the campaign's rows"], 3.4)
+    shades = colormaps["Blues"](np.linspace(1, 0.45, len(table)))
+    for (length, chances), shade in zip(table.iterrows(), shades, strict=True):
+        axes.plot(table.columns, chances, "o-", color=shade, markersize=4, label=str(length))
+    axes.axhline(target, color=INK, linestyle="--", linewidth=0.9, label="Target")
+    axes.set_ylim(0, 1.03)
+    axes.set_xlabel("Lift", fontsize=9, color=MUTED)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
     legend(axes)
     return figure
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -28,6 +29,13 @@ AnyPart = TypeVar("AnyPart", bound=Part)
 ANY_CORRELATION = NamedPrior("Uniform", {"high": 1.0, "low": -1.0})
 
 
+def log_normal(median: float, spread: float) -> NamedPrior:
+    return NamedPrior("LogNormal", {"loc": math.log(median), "scale": spread})
+
+
+SLAB_SD = log_normal(0.4, 0.7)
+
+
 @dataclass(frozen=True)
 class Preset:
     level_sd: Prior
@@ -38,7 +46,9 @@ class Preset:
     noise_sd_alone: Prior
     noise_sd_static: Prior
     noise_sd_dynamic: Prior
-    slab_weight: float
+    slab_weight: float | None
+    """None gives the coefficients a prior of their own size, `slab_sd`, whatever the noise."""
+    slab_sd: Prior = SLAB_SD
     initial_sd: float = 1.0
     components: tuple[Component, ...] = (LocalLevel(),)
     intercept: bool = False
@@ -77,7 +87,7 @@ PRESETS = {
         noise_sd_alone=SdPrior(0.1, 1),
         noise_sd_static=SdPrior(0.1, 1),
         noise_sd_dynamic=SdPrior(0.1, 1),
-        slab_weight=0.01,
+        slab_weight=None,
         initial_sd=3.0,
     ),
     # The defaults of R's CausalImpact 1.4.1. It has no slope and no autoregression, so those

@@ -13,8 +13,9 @@ from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import Sampler
 from impactzoo.inference.simulation import simulate
 from impactzoo.models.causal_impact.assembly import Units, assemble
-from impactzoo.models.causal_impact.cautions import percentage_cautions
+from impactzoo.models.causal_impact.cautions import Evidence, cautions
 from impactzoo.models.causal_impact.components import SpikeSlab
+from impactzoo.models.causal_impact.forecast_errors import one_step_errors
 from impactzoo.models.causal_impact.kernel import CollapsedGibbs
 from impactzoo.models.causal_impact.level_kernel import LevelSampler, Rotated, suits
 from impactzoo.models.causal_impact.level_paths import with_paths
@@ -50,8 +51,14 @@ class ImpactProblem(Problem):
         for index, (label, _) in enumerate(self.data.regressors):
             watched[f"coefficient[{label}]"] = draws["coefficient"][..., index]
         watched["total_effect"] = totals["total_effect"]
-        cautions = (*self.notes, *percentage_cautions(totals["counterfactual_total"]))
-        return Digest(summarize(totals, interval), watched, cautions)
+        data, errors = self.data, one_step_errors(draws, self.series)[self.data.steps]
+        chances = draws["included"].mean(axis=(0, 1)) if data.regressors else ()
+        likely = {
+            x.label: data.controls[:, j] for j, x in enumerate(data.regressors) if chances[j] > 0.5
+        }
+        evidence = Evidence(data.times, data.steps, errors, data.pre, data.post, likely)
+        found = cautions(evidence, self.choices.components, totals["counterfactual_total"])
+        return Digest(summarize(totals, interval), watched, (*self.notes, *found))
 
     def target(self, sampler: Sampler) -> Target:
         if sampler == "auto" and suits(self.series):
@@ -61,6 +68,7 @@ class ImpactProblem(Problem):
         return Target(Hamiltonian(structural_time_series, sampler, guess), self.series, complete)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
+        errors = ("time", one_step_errors(draws, self.series)[self.data.steps])
         if "total" in draws:
             draws = with_paths(draws, self.series, self.post)
         counterfactual = self._response(draws.pop("response"))
@@ -69,7 +77,9 @@ class ImpactProblem(Problem):
         components = [component.name for component in self.choices.components] + regression
         return {
             "posterior": posterior.assign_attrs(components=json.dumps(components)),
-            "posterior_predictive": self._dataset(counterfactual=counterfactual),
+            "posterior_predictive": self._dataset(
+                counterfactual=counterfactual, one_step_error=errors
+            ),
             **self._data_groups(),
         }
 
@@ -87,6 +97,11 @@ class ImpactProblem(Problem):
         constants = {
             "pre": ("time", data.pre),
             "post": ("time", data.post),
+            "step": ("time", data.steps),
+            "inputs": (
+                ("time", "column"),
+                np.reshape([*data.inputs.values()], (-1, len(data.steps))).T,
+            ),
             "design": (("time", "control"), data.controls - self.units.control_center),
         }
         if isinstance(self.choices.regression, SpikeSlab):
@@ -129,7 +144,7 @@ class ImpactProblem(Problem):
             elif name in paths:
                 dims, values = ("time",), self._rows(values)
                 values *= units.scale
-            elif name.endswith(("_sd", "_slope")):
+            elif name.endswith(("_sd", "_slope")) and name != "slab_sd":
                 values = values * units.scale
             elif values.ndim == 3:
                 dims = ("lag",)
@@ -151,6 +166,7 @@ class ImpactProblem(Problem):
         labels = {
             "time": self.data.times.rename("time"),
             "control": np.array([label for label, _ in self.data.regressors], str),
+            "column": np.array(list(self.data.inputs), str),
             "lag": np.arange(dataset.sizes.get("lag", 0)) + 1,
         }
         return dataset.assign_coords({dim: labels[dim] for dim in labels if dim in dataset.sizes})

@@ -5,6 +5,7 @@
     included_j ~ Bernoulli(π_j)                                                 (eq. 2.9)
     β_included ~ N(b, noise_sd² (g Ω_included)⁻¹), and the other β_j are 0      (eq. 2.10)
 
+Where there is a slab_sd, slab_sd² stands for noise_sd²/g.
 Everything is in standard units. α and β are normal given the rest, so the response's
 distribution integrates them out, and `complete` draws them for the draws that are kept.
 """
@@ -149,7 +150,7 @@ def state_space(series: Series, values: Sites) -> kalman.System:
 
 
 def slab(series: Series, values: Sites) -> spike_slab.Slab:
-    weight = values.get("slab_weight", 1.0) / values["noise_sd"] ** 2
+    weight = values.get("slab_weight", 1.0) / values.get("slab_sd", values["noise_sd"]) ** 2
     return spike_slab.Slab(weight * series.slab_precision, series.slab_mean)
 
 

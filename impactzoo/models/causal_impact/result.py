@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from impactzoo.counterfactual.effects import (
     tail_probability,
 )
 from impactzoo.counterfactual.summary import summarize, summarize_along
-from impactzoo.models.causal_impact.cautions import percentage_cautions
+from impactzoo.data.arguments import whole_number
+from impactzoo.models.causal_impact.cautions import Evidence, cautions
 from impactzoo.models.causal_impact.page import impact_page
+from impactzoo.models.causal_impact.placebo import Placebos, run_placebos
 from impactzoo.models.fit import Fit
 from impactzoo.reporting.page import Page
 
@@ -85,6 +87,15 @@ class CausalImpactFit(Fit["CausalImpact"]):
             {name: posterior[name] if name in posterior else self._regression() for name in names}
         )
 
+    def placebo(self, dates: int = 10, interval: float = 0.95, **options: Any) -> Placebos:
+        """Refit where there can be no effect, to see how often this model would announce one.
+
+        It takes up to `dates` pretend dates in the later half of the pre-period, and then each
+        control as the response, with the other controls. Other options are those of `fit_many`.
+        """
+        usual = {"chains": 1, "seed": int(self.idata.attrs["seed"])}
+        return run_placebos(self, whole_number("dates", dates, 0), interval, usual | options)
+
     def plot(self, interval: float = 0.95) -> Figure:
         """The paper's three panels: data and counterfactual, their difference, and its sum."""
         from impactzoo.models.causal_impact.plots import impact_figure
@@ -115,7 +126,20 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return {"total_effect": self._totals["total_effect"]}
 
     def _cautions(self) -> Iterator[str]:
-        return percentage_cautions(self._totals["counterfactual_total"])
+        constants, posterior = self.idata["constant_data"].dataset, self.idata["posterior"].dataset
+        design = constants["design"].to_pandas()
+        if "included" in posterior:
+            design = design.loc[:, posterior["included"].to_numpy().mean(axis=(0, 1)) > 0.5]
+        evidence = Evidence(
+            design.index,
+            constants["step"].to_numpy(),
+            self.idata["posterior_predictive"]["one_step_error"].to_numpy(),
+            constants["pre"].to_numpy(),
+            constants["post"].to_numpy(),
+            {str(name): values.to_numpy() for name, values in design.items()},
+        )
+        components = self.model._choices[0].components
+        return cautions(evidence, components, self._totals["counterfactual_total"])
 
     def _page(self, interval: float) -> Page:
         summary = self.summary(interval)

@@ -11,6 +11,7 @@ from impactzoo.data.arguments import choice, instances, names, repeated
 from impactzoo.data.categories import key_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
+from impactzoo.data.tables import as_table
 from impactzoo.data.timeline import as_moment
 from impactzoo.inference.priors import PriorLike, as_prior
 from impactzoo.models.causal_impact.components import (
@@ -20,6 +21,7 @@ from impactzoo.models.causal_impact.components import (
     Trend,
 )
 from impactzoo.models.causal_impact.observations import observe
+from impactzoo.models.causal_impact.power import LIFTS, Power, find_power
 from impactzoo.models.causal_impact.presets import PRESETS, Choices, resolve
 from impactzoo.models.model import Model, Problem
 
@@ -40,7 +42,7 @@ class CausalImpact(Model["CausalImpactFit"]):
     Attributes:
         response: The column that the intervention may have changed.
         post: The first treated time, or the first and last, both included. For `fit_many`, this
-            and `pre` may be mappings from each data set's key.
+            and `pre` may be mappings from each data set's key. Only `power` can do without it.
         controls: Columns that the intervention did not touch. None takes every other numeric
             column, and an empty list takes none.
         time: The column of times. None takes the index.
@@ -56,7 +58,7 @@ class CausalImpact(Model["CausalImpactFit"]):
     """
 
     response: str
-    post: Any
+    post: Any = None
     controls: Sequence[str] | None = None
     time: str | None = None
     pre: Any = None
@@ -70,10 +72,10 @@ class CausalImpact(Model["CausalImpactFit"]):
     _kernels = ("gibbs",)
 
     def __post_init__(self) -> None:
-        self._set(response=str(self.response), post=_periods("post", self.post))
+        self._set(response=str(self.response))
         self._check(lambda _, value: str(value), "time")
         self._check(names, "controls")
-        self._check(_periods, "pre")
+        self._check(_periods, "post", "pre")
         self._check(_components, "components")
         self._check(lambda name, value: as_prior(name, value, 0, closed=False), "noise_sd")
         choice("transform", self.transform, (None, "log"))
@@ -98,6 +100,28 @@ class CausalImpact(Model["CausalImpactFit"]):
         present = PRESETS[self.priors].components if self.components is None else self.components
         return replace(self, components=(*present, *extra))
 
+    def power(
+        self,
+        data: Any,
+        lifts: Sequence[float] = LIFTS,
+        lengths: Sequence[int] | None = None,
+        *,
+        target: float = 0.8,
+        interval: float = 0.95,
+        **options: Any,
+    ) -> Power:
+        """The chance of detecting each lift in a campaign that starts as the pre-period ends.
+
+        Args:
+            data: Only its pre-period is read: without `pre` and `post`, every row.
+            lifts: Fractions of the untreated response, such as 0.05.
+            lengths: Campaigns' lengths in rows. By default, from 1/16 to 1/2 of the pre-period's.
+            target: The chance at which a lift counts as detectable.
+            interval: An effect is detected when this interval of its total excludes 0.
+            options: Those of `fit`.
+        """
+        return find_power(self, as_table(data), lifts, lengths, target, interval, options)
+
     @cached_property
     def _choices(self) -> tuple[Choices, Choices]:
         """Without controls, and with them."""
@@ -121,6 +145,8 @@ class CausalImpact(Model["CausalImpactFit"]):
     def _bind(self, table: pd.DataFrame) -> Problem:
         if isinstance(self.post, dict) or isinstance(self.pre, dict):
             raise DataError("A period by key is for fit_many (--by). Give one period, or use that.")
+        if self.post is None:
+            raise DataError("post is missing. Give the first treated time.")
         observations = observe(self, table)
 
         from impactzoo.models.causal_impact.problem import ImpactProblem

@@ -1,0 +1,59 @@
+"""One-step forecast errors over the fitted rows, at the posterior's centre."""
+
+import jax
+import numpy as np
+from jax import Array
+
+from impactzoo.inference import kalman
+from impactzoo.inference.chains import Draws
+from impactzoo.inference.compilation import TRACING
+from impactzoo.inference.kernel import Sites
+from impactzoo.models.causal_impact import program
+from impactzoo.models.causal_impact.program import Series
+
+ENOUGH_DRAWS = 200
+
+
+def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
+    """Standardised, on the grid. The first few, which only find the states, are NaN."""
+    names = [name for name, _ in series.shapes if name in draws]
+    center = {name: np.sort(draws[name][0, :ENOUGH_DRAWS], 0) for name in names}
+    center = {name: values[len(values) // 2] for name, values in center.items()}
+    residuals = series.response
+    if series.inclusion.size:
+        residuals = residuals - series.regressors @ draws["coefficient"][0, :ENOUGH_DRAWS].mean(0)
+    fitted, errors = np.flatnonzero(series.observed), np.full(len(residuals), np.nan)
+    if "total" in draws:
+        errors[fitted] = _of_a_level(center, series, fitted, residuals[fitted])
+    else:
+        with TRACING, jax.enable_x64(True):
+            errors[fitted] = np.asarray(_filtered(center, series, residuals))[fitted]
+    errors[fitted[: len(series.initial_mean)]] = np.nan
+    return errors
+
+
+@jax.jit
+def _filtered(center: Sites, series: Series, residuals: Array) -> Array:
+    system = program.state_space(series, program.with_constants(series, center))
+    columns, mean = residuals[: len(series.observed), None], series.initial_mean[:, None]
+    errors, precision, _ = kalman.kalman_filter(system, columns, series.observed, mean)
+    return errors[:, 0] * precision**0.5
+
+
+def _of_a_level(
+    center: Draws, series: Series, rows: np.ndarray, residuals: np.ndarray
+) -> list[float]:
+    """The same filter on plain floats, since a batch of these fits cannot afford a call to JAX."""
+    noise, drift = float(center["noise_sd"]) ** 2, float(center["level_sd"]) ** 2
+    mean, variance, errors, previous = (
+        float(series.initial_mean[0]),
+        float(series.initial_sd[0]) ** 2,
+        [],
+        0,
+    )
+    for row, value in zip(rows.tolist(), residuals.tolist(), strict=True):
+        variance += (row - previous) * drift
+        errors.append((value - mean) / (variance + noise) ** 0.5)
+        gain = variance / (variance + noise)
+        mean, variance, previous = mean + gain * (value - mean), gain * noise, row
+    return errors

@@ -1,0 +1,50 @@
+"""The same model on other periods or another response, for placebos, power and comparison.
+
+Their tables are indexed by each row's place on the grid, so a period is a pair of whole numbers.
+"""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from impactzoo.models.causal_impact.spec import CausalImpact
+
+
+def fitted_table(model: CausalImpact, idata: xr.DataTree) -> pd.DataFrame:
+    """The response and the controls as they were given."""
+    constants = idata["constant_data"].dataset
+    columns = list(map(str, constants["column"].values))
+    table = pd.DataFrame(constants["inputs"].to_numpy(), constants["step"].to_numpy(), columns)
+    table.insert(0, model.response, idata["observed_data"]["response"].to_numpy())
+    return table
+
+
+def on_grid(model: CausalImpact, table: pd.DataFrame, post: Any, pre: Any = None) -> CausalImpact:
+    """The model for a table whose first column is the response and whose others are controls."""
+    response, *controls = table.columns
+    regression: Any = model.regression
+    mentions = {field.name: getattr(regression, field.name) for field in fields(regression)}
+    kept: dict[str, Any] = {
+        name: {key: x for key, x in value.items() if key in controls}
+        for name, value in mentions.items()
+        if isinstance(value, dict)
+    }
+    if "forced" in mentions:
+        kept["forced"] = [name for name in regression.forced if name in controls]
+    logged = model.transform and not (table[response] <= 0).any()
+    return replace(
+        model,
+        response=response,
+        controls=controls,
+        time=None,
+        pre=pre,
+        post=post,
+        regression=replace(regression, **kept),
+        transform=model.transform if logged or response == model.response else None,
+    )
