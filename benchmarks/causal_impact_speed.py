@@ -50,12 +50,17 @@ def ours(seed, seasons=0, times=1):
     return run_json(sys.executable, "-m", __spec__.name, seed, seasons, times)
 
 
-def peer(name, seed, *options):
+def peer_draws(name, seed, *options):
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "draws.npz"
         result = run_peer(name, FILE, PRE_ROWS, DRAWS, "--seed", seed, "--out", out, *options)
         with np.load(out) as draws:
-            ess = smallest_ess(draws.values())
+            return result, dict(draws)
+
+
+def peer(name, seed, *options):
+    result, draws = peer_draws(name, seed, *options)
+    ess = smallest_ess(draws.values())
     return {"seconds": result["seconds"], "ess": ess, "megabytes": result["megabytes"]}
 
 

@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from numbers import Real
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,22 @@ class SdPrior(Prior):
     def __str__(self) -> str:
         upper = "" if self.upper is None else f", upper={self.upper:.4g}"
         return f"SdPrior(guess={self.guess:.4g}, weight={self.weight:.4g}{upper})"
+
+
+@dataclass(frozen=True)
+class ZeroOrSizeable(Prior):
+    """A standard deviation as a multiple of the noise's: 0 with chance `zero`, or else near `size`.
+
+    Its square is size² (exp(2 z₊) − 1), for a normal z of sd 1 that is negative with that chance.
+    So it is seldom just too small for the data to rule out, which would widen long forecasts
+    without making them safer.
+    """
+
+    zero: float
+    size: float
+
+    def tree(self) -> PriorTree:
+        return {"ZeroOrSizeable": {"loc": -NormalDist().inv_cdf(self.zero), "size": self.size}}
 
 
 @dataclass(frozen=True)
@@ -120,7 +137,7 @@ def as_prior(
         low = high = float(value)
     elif isinstance(value, SdPrior):
         prior, low, high = value, 0.0, value.upper or math.inf
-    elif isinstance(value, NamedPrior):
+    elif isinstance(value, NamedPrior | ZeroOrSizeable):
         return value
     else:
         prior = _describe(name, value)

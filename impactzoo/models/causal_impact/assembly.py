@@ -19,7 +19,7 @@ from impactzoo.models.causal_impact.components import (
     SpikeSlab,
 )
 from impactzoo.models.causal_impact.observations import Observations
-from impactzoo.models.causal_impact.presets import Choices, Preset
+from impactzoo.models.causal_impact.presets import SLAB_SD, Choices, Preset
 from impactzoo.models.causal_impact.program import Series
 
 
@@ -85,9 +85,7 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
         inclusion, mean = _spike(regression, data, units, regressors.shape[1])
         reference = regressors if preset.scales_from_all_rows else regressors[fitted]
         precision = _slab_precision(reference, regression.correlation)
-        priors |= (
-            {"slab_weight": regression.weight} if regression.weight else {"slab_sd": preset.slab_sd}
-        )
+        priors |= {"slab_weight": regression.weight} if regression.weight else {"slab_sd": SLAB_SD}
 
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(priors, ())
     for term in terms:

@@ -85,6 +85,7 @@ class CollapsedGibbs(Kernel):
             position = center + jax.random.uniform(jitter_key, center.shape, minval=-1, maxval=1)
         else:
             position = locate(program.parameters, data, values).position
+            position += _shear(data, position)
         included = (values or {}).get("included", data.inclusion == 1)
         current = _evaluate(data, position, jnp.asarray(included, bool))
         tuning = Tuning(
@@ -124,12 +125,30 @@ class CollapsedGibbs(Kernel):
 
 
 def _evaluate(series: Series, position: Array, included: Array) -> Evaluation:
-    log_prior, draw = evaluate(program.parameters, series, Point(position, jnp.zeros(0, bool)))
+    log_prior, draw = _parameters(series, position - _shear(series, position))
     values = program.with_constants(series, draw)
     system = program.state_space(series, values)
     gram, log_determinant = program.whiten(series, system, series.response)
     tableau = Tableau.build(gram, program.slab(series, values), included)
     return Evaluation(position, draw, log_prior - log_determinant / 2, tableau)
+
+
+def _parameters(series: Series, position: Array) -> tuple[Array, Sites]:
+    return evaluate(program.parameters, series, Point(position, jnp.zeros(0, bool)))
+
+
+def _shear(series: Series, position: Array) -> Array:
+    """What turns the first coordinate from the noise into the whole of one step's surprise.
+
+    The data fix that whole, and leave open how it is shared with the sds that are multiples of the
+    noise. The shift depends on the other coordinates alone, so it has no Jacobian.
+    """
+    names = [name for name, prior in series.priors.items() if "ZeroOrSizeable" in prior]
+    if not names or "Fixed" in series.priors["noise_sd"]:
+        return jnp.zeros_like(position)
+    _, draw = _parameters(series, position.at[0].set(0))
+    shares = sum((draw[name] / draw["noise_sd"]) ** 2 for name in names)
+    return jnp.zeros_like(position).at[0].set(jnp.log1p(shares) / 2)
 
 
 def _sweep(

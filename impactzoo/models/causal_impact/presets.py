@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from impactzoo.inference.priors import Fixed, NamedPrior, Prior, SdPrior
+from impactzoo.inference.priors import Fixed, NamedPrior, Prior, SdPrior, ZeroOrSizeable
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
     Component,
@@ -27,13 +27,9 @@ if TYPE_CHECKING:
 AnyPart = TypeVar("AnyPart", bound=Part)
 
 ANY_CORRELATION = NamedPrior("Uniform", {"high": 1.0, "low": -1.0})
-
-
-def log_normal(median: float, spread: float) -> NamedPrior:
-    return NamedPrior("LogNormal", {"loc": math.log(median), "scale": spread})
-
-
-SLAB_SD = log_normal(0.4, 0.7)
+ANY_NOISE = NamedPrior("LogNormal", {"loc": math.log(0.2), "scale": 1.2})
+SLAB_SD = Fixed(0.5)
+"""The size of a coefficient, where the preset gives its prior no weight in observations."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +43,6 @@ class Preset:
     noise_sd_static: Prior
     noise_sd_dynamic: Prior
     slab_weight: float | None
-    """None gives the coefficients a prior of their own size, `slab_sd`, whatever the noise."""
-    slab_sd: Prior = SLAB_SD
     initial_sd: float = 1.0
     components: tuple[Component, ...] = (LocalLevel(),)
     intercept: bool = False
@@ -84,11 +78,20 @@ PRESETS = {
         seasonal_sd=SdPrior(0.01, 1),
         autoregressive_sd=SdPrior(0.1, 1),
         coefficient_sd=SdPrior(0.01, 1),
-        noise_sd_alone=SdPrior(0.1, 1),
-        noise_sd_static=SdPrior(0.1, 1),
-        noise_sd_dynamic=SdPrior(0.1, 1),
+        noise_sd_alone=ANY_NOISE,
+        noise_sd_static=ANY_NOISE,
+        noise_sd_dynamic=ANY_NOISE,
         slab_weight=None,
         initial_sd=3.0,
+        components=(
+            SemiLocalLinearTrend(
+                level_sd=ZeroOrSizeable(zero=0.1, size=0.5),
+                slope_sd=ZeroOrSizeable(zero=0.05, size=0.05),
+                persistence=0.98,
+                long_run_slope_sd=0,
+            ),
+            Autoregressive(sd=ZeroOrSizeable(zero=0.1, size=0.4), partial_correlation=0.7),
+        ),
     ),
     # The defaults of R's CausalImpact 1.4.1. It has no slope and no autoregression, so those
     # take the prior of its seasons.

@@ -132,6 +132,8 @@ class ImpactProblem(Problem):
         variables: dict[str, Any] = {}
         for name, values in draws.items():
             dims: tuple[str, ...] = ()
+            if name.endswith("_latent"):
+                continue
             if name == "included":
                 dims, values = ("control",), values[..., :count].astype(bool)
             elif name == "coefficient_sd":
@@ -144,7 +146,7 @@ class ImpactProblem(Problem):
             elif name in paths:
                 dims, values = ("time",), self._rows(values)
                 values *= units.scale
-            elif name.endswith(("_sd", "_slope")) and name != "slab_sd":
+            elif name.endswith(("_sd", "_slope")):
                 values = values * units.scale
             elif values.ndim == 3:
                 dims = ("lag",)

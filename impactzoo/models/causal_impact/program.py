@@ -5,7 +5,7 @@
     included_j ~ Bernoulli(π_j)                                                 (eq. 2.9)
     β_included ~ N(b, noise_sd² (g Ω_included)⁻¹), and the other β_j are 0      (eq. 2.10)
 
-Where there is a slab_sd, slab_sd² stands for noise_sd²/g.
+Without a weight g, a constant slab_sd² stands for noise_sd²/g.
 Everything is in standard units. α and β are normal given the rest, so the response's
 distribution integrates them out, and `complete` draws them for the draws that are kept.
 """
@@ -68,7 +68,16 @@ def structural_time_series(series: Series) -> None:
 
 def parameters(series: Series) -> Sites:
     """The standard deviations and the like (eq. 2.7 and 2.11)."""
-    return {name: parameter(name, series.priors[name], shape) for name, shape in series.shapes}
+    values: Sites = {}
+    for name, shape in series.shapes:
+        if prior := series.priors[name].get("ZeroOrSizeable"):
+            latent = numpyro.sample(f"{name}_latent", dist.Normal(prior["loc"]))
+            multiple = prior["size"] * jnp.sqrt(jnp.expm1(2 * jnp.where(latent > 0, latent, 1)))
+            sd = jnp.where(latent > 0, multiple * values["noise_sd"], 0)
+            values[name] = numpyro.deterministic(name, sd)
+        else:
+            values[name] = parameter(name, series.priors[name], shape)
+    return values
 
 
 class Response(dist.Distribution):
@@ -161,16 +170,21 @@ def whiten(series: Series, system: kalman.System, response: Array) -> tuple[Arra
 
 def with_constants(series: Series, draw: Sites) -> Sites:
     """A draw's parameters, and those that the priors fix."""
-    return numpyro.handlers.substitute(parameters, data=draw)(series)
+    return {
+        name: draw[name] if name in draw else parameter(name, series.priors[name], shape)
+        for name, shape in series.shapes
+    }
 
 
 def guess(series: Series) -> Sites:
     """Where chains start: at the guess of each prior that has one."""
-    return {
-        name: jnp.sqrt(gamma["rate"] / gamma["concentration"])
-        for name, prior in series.priors.items()
-        if (gamma := prior.get("RootInverseGamma"))
-    }
+    values = {}
+    for name, prior in series.priors.items():
+        if gamma := prior.get("RootInverseGamma"):
+            values[name] = jnp.sqrt(gamma["rate"] / gamma["concentration"])
+        elif "LogNormal" in prior:
+            values[name] = jnp.exp(prior["LogNormal"]["loc"])
+    return values
 
 
 def _spans(series: Series) -> Iterator[tuple[Block, slice]]:
