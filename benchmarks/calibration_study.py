@@ -74,18 +74,21 @@ def by_panel(table, windows):
 
 def known_effects():
     met, expected = [], json.loads((REFERENCE / "impact" / "expected.json").read_text())
-    for name, truth in [("vignette", 10), ("paper_size", 3), ("prop99", None), ("germany", None)]:
-        data, r = (
-            pd.read_csv(REFERENCE / "impact" / f"{name}.csv").select_dtypes("number"),
-            expected[name],
-        )
-        model = iz.CausalImpact(response=data.columns[0], post=r["pre_rows"])
-        fit = model.fit(data)
+    for name, pre, truth in [
+        ("vignette", 70, 10),
+        ("paper_size", 365, 3),
+        ("prop99", 19, None),
+        ("germany", 30, None),
+    ]:
+        data = pd.read_csv(REFERENCE / "impact" / f"{name}.csv").select_dtypes("number")
+        fit = iz.CausalImpact(response=data.columns[0], post=pre).fit(data)
         lower, upper = fit.summary().loc["average_effect", ["lower", "upper"]]
-        print(f"{name}: {lower:.2f} to {upper:.2f}, ok {fit.diagnose().ok}")
+        print(
+            f"{name}: {lower:.2f} to {upper:.2f}, ok {fit.diagnose().ok}", fit.diagnose().problems
+        )
         met.append(fit.diagnose().ok)
         if truth:
-            ratio = (upper - lower) / (r["upper"] - r["lower"])
+            ratio = (upper - lower) / (expected[name]["upper"] - expected[name]["lower"])
             met += [lower < truth < upper, report_target("  Width over R's", ratio, at_most=2)]
     return met
 

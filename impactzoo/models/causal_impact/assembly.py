@@ -1,11 +1,12 @@
 """From checked data and resolved choices to the program's argument."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from impactzoo.inference.padding import pad_rows, padded_length
-from impactzoo.inference.priors import Fixed, Prior
+from impactzoo.inference.priors import Fixed, Prior, ZeroOrSizeable
 from impactzoo.models.causal_impact import blocks
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
@@ -21,6 +22,9 @@ from impactzoo.models.causal_impact.components import (
 from impactzoo.models.causal_impact.observations import Observations
 from impactzoo.models.causal_impact.presets import SLAB_SD, Choices, Preset
 from impactzoo.models.causal_impact.program import Series
+
+USUAL_ROWS = 100
+"""A longer series shows slower drifts, so the default sizes of its drifts shrink in proportion."""
 
 
 class Units(NamedTuple):
@@ -91,6 +95,9 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
     for term in terms:
         priors |= term.priors
         shapes |= {name: (term.block.size,) * (name in _PER_STATE) for name in term.priors}
+    for name in ("level_sd", "slope_sd"):
+        if isinstance(drift := priors.get(name), ZeroOrSizeable):
+            priors[name] = replace(drift, size=drift.size * min(USUAL_ROWS / fitted.sum(), 1))
     trend: Any = choices.components[0]
     initial_mean = np.zeros(sum(term.block.size for term in terms))
     initial_mean[0] = response[0] if trend.initial_mean is None else trend.initial_mean

@@ -15,12 +15,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from impactzoo.inference.adaptation import Moments, cleared, select, window_closes
-from impactzoo.inference.coordinates import Point, evaluate, locate
 from impactzoo.inference.kernel import Kernel, Sites
 from impactzoo.inference.metropolis import TARGET_ACCEPTANCE, Proposal
 from impactzoo.inference.spike_slab import Tableau, uniforms_needed, update_inclusion
 from impactzoo.inference.thinning import Mixing
 from impactzoo.models.causal_impact import program
+from impactzoo.models.causal_impact.coordinates import parameters_at, position_of
 from impactzoo.models.causal_impact.program import Series
 
 WINDOW_ENDS = (0.06, 0.14, 0.26, 0.44, 0.68, 1.0)
@@ -80,12 +80,11 @@ class CollapsedGibbs(Kernel):
         self, key: Array, warmup: Array, data: Series, values: Sites | None = None
     ) -> GibbsState:
         key, jitter_key = jax.random.split(key)
-        center = locate(program.parameters, data, program.guess(data)).position
+        center = position_of(data, program.guess(data))
         if values is None:
             position = center + jax.random.uniform(jitter_key, center.shape, minval=-1, maxval=1)
         else:
-            position = locate(program.parameters, data, values).position
-            position += _shear(data, position)
+            position = position_of(data, values)
         included = (values or {}).get("included", data.inclusion == 1)
         current = _evaluate(data, position, jnp.asarray(included, bool))
         tuning = Tuning(
@@ -125,30 +124,12 @@ class CollapsedGibbs(Kernel):
 
 
 def _evaluate(series: Series, position: Array, included: Array) -> Evaluation:
-    log_prior, draw = _parameters(series, position - _shear(series, position))
+    log_prior, draw = parameters_at(series, position)
     values = program.with_constants(series, draw)
     system = program.state_space(series, values)
     gram, log_determinant = program.whiten(series, system, series.response)
     tableau = Tableau.build(gram, program.slab(series, values), included)
     return Evaluation(position, draw, log_prior - log_determinant / 2, tableau)
-
-
-def _parameters(series: Series, position: Array) -> tuple[Array, Sites]:
-    return evaluate(program.parameters, series, Point(position, jnp.zeros(0, bool)))
-
-
-def _shear(series: Series, position: Array) -> Array:
-    """What turns the first coordinate from the noise into the whole of one step's surprise.
-
-    The data fix that whole, and leave open how it is shared with the sds that are multiples of the
-    noise. The shift depends on the other coordinates alone, so it has no Jacobian.
-    """
-    names = [name for name, prior in series.priors.items() if "ZeroOrSizeable" in prior]
-    if not names or "Fixed" in series.priors["noise_sd"]:
-        return jnp.zeros_like(position)
-    _, draw = _parameters(series, position.at[0].set(0))
-    shares = sum((draw[name] / draw["noise_sd"]) ** 2 for name in names)
-    return jnp.zeros_like(position).at[0].set(jnp.log1p(shares) / 2)
 
 
 def _sweep(

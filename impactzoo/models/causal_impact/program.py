@@ -184,6 +184,8 @@ def guess(series: Series) -> Sites:
             values[name] = jnp.sqrt(gamma["rate"] / gamma["concentration"])
         elif "LogNormal" in prior:
             values[name] = jnp.exp(prior["LogNormal"]["loc"])
+        elif "ZeroOrSizeable" in prior:
+            values[f"{name}_latent"] = jnp.asarray(0.2)
     return values
 
 
