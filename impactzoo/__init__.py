@@ -8,6 +8,13 @@ from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.priors import SdPrior
 from impactzoo.inference.samplers import HMC, NUTS
 from impactzoo.models.ab_test.spec import ABTest
+from impactzoo.models.assessment.calibration import calibrate
+from impactzoo.models.assessment.comparison import (
+    compare,
+    model_average,
+    plot_comparison,
+    side_by_side,
+)
 from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
@@ -47,6 +54,7 @@ from impactzoo.models.mmm.saturation import (
 )
 from impactzoo.models.mmm.spec import MMM
 from impactzoo.models.noisy_or.spec import NoisyOR
+from impactzoo.models.program.spec import Program
 
 __all__ = [
     "GLM",
@@ -81,6 +89,7 @@ __all__ = [
     "NoSaturation",
     "NoisyOR",
     "PiecewiseTrend",
+    "Program",
     "RootSaturation",
     "SdPrior",
     "Seasonal",
@@ -90,10 +99,15 @@ __all__ = [
     "WeibullCDFAdstock",
     "WeibullPDFAdstock",
     "__version__",
+    "calibrate",
+    "compare",
     "datasets",
     "fit_many",
     "fixed_transition",
     "load",
+    "model_average",
+    "plot_comparison",
     "predictive_comparisons",
     "read_table",
+    "side_by_side",
 ]

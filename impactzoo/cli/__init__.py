@@ -7,6 +7,7 @@ import typer
 from impactzoo._version import __version__
 from impactzoo.cli.ab import ab
 from impactzoo.cli.causes import causes
+from impactzoo.cli.compare import compare
 from impactzoo.cli.comparisons import comparisons
 from impactzoo.cli.demo import demo
 from impactzoo.cli.impact import impact
@@ -14,7 +15,7 @@ from impactzoo.cli.mmm import mmm
 from impactzoo.cli.show import show
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (impact, mmm, ab, causes, comparisons, show, demo):
+for command in (impact, mmm, ab, causes, comparisons, compare, show, demo):
     app.command()(command)
 
 

@@ -18,7 +18,7 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.files import check_writable
 from impactzoo.models.batch.result import Batch
 from impactzoo.models.fit import Fit
-from impactzoo.reporting.page import Presentable
+from impactzoo.reporting.page import Page, Presentable
 from impactzoo.reporting.terminal import print_message, print_page
 
 PARTIAL_FAILURE = 3
@@ -87,6 +87,17 @@ class Output:
         for path in filter(None, (self.save, self.report)):
             print_message("Wrote", str(path))
         return {*diagnosis.problems, *diagnosis.cautions}
+
+    def deliver_table(self, table: pd.DataFrame, page: Page) -> None:
+        if self.as_json:
+            _print_json(_plain(table))
+        else:
+            print_page(page)
+        if self.report:
+            from impactzoo.reporting.html import write_page
+
+            write_page(self.report, page)
+            print_message("Wrote", str(self.report))
 
     def deliver_batch(self, batch: Batch) -> None:
         """The same for a batch. It exits, with a status that tells whether any data set failed."""

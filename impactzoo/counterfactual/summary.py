@@ -1,6 +1,6 @@
 """Draws reduced to an estimate and an interval."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -31,6 +31,22 @@ def summarize_along(draws: xr.DataArray, interval: float = 0.95) -> pd.DataFrame
         fraction("interval", interval),
     )
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), values.get_index(dimension))
+
+
+def summarize_mixture(
+    draws: Mapping[str, Sequence[np.ndarray]], weights: Sequence[float], interval: float
+) -> pd.DataFrame:
+    """The same for mixtures: each name has several sets of draws, and each set has a weight."""
+    tail, rows = (1 - fraction("interval", interval)) / 2, []
+    for sets in draws.values():
+        sizes = [len(values) for values in sets]
+        values, each = np.concatenate(sets), np.repeat(np.divide(weights, sizes), sizes)
+        mean = np.average(values, weights=each)
+        levels = np.quantile(values, [0.5, tail, 1 - tail], weights=each, method="inverted_cdf")
+        rows.append(
+            [mean, levels[0], np.average((values - mean) ** 2, weights=each) ** 0.5, *levels[1:]]
+        )
+    return pd.DataFrame(rows, list(draws), _COLUMNS)
 
 
 def quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,9 @@ def as_table(data: Any) -> pd.DataFrame:
         data = data.to_pandas()
     if isinstance(data, pd.Series):
         data = data.to_frame()
+    if isinstance(data, dict):
+        with suppress(ValueError):
+            data = pd.DataFrame(data)
     if not isinstance(data, pd.DataFrame):
         raise DataError(
             f"The data has the type {type(data).__name__}. Give a DataFrame or the path of a file."

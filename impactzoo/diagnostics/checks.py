@@ -32,10 +32,10 @@ def diagnose(
         for name, values in posterior.data_vars.items()
         if row_dimension not in values.dims and values.dtype != bool
     }
-    scalars = dict(_scalars([*parameters.items(), *headline.items()]))
+    watched = dict(scalars([*parameters.items(), *headline.items()]))
     stats = idata["sample_stats"].to_dataset() if "sample_stats" in idata.children else {}
     return judge(
-        Convergence(scalars), (posterior.sizes["chain"], posterior.sizes["draw"]), cautions, stats
+        Convergence(watched), (posterior.sizes["chain"], posterior.sizes["draw"]), cautions, stats
     )
 
 
@@ -50,7 +50,7 @@ def judge(
     return Diagnosis(problems, tuple(cautions), convergence)
 
 
-def _scalars(
+def scalars(
     variables: Iterable[tuple[Hashable, xr.DataArray]],
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Each element of each variable, named as in `coefficient[rear]`, with shape (chain, draw)."""

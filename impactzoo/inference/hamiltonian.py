@@ -121,6 +121,11 @@ class Hamiltonian(Kernel):
         _, draw = _potential(self.program, data, *point)
         return HamiltonianState(key, draw, stats, point, potential, gradient, tuning)
 
+    def repriced(self, state: HamiltonianState, data: Any) -> HamiltonianState:
+        """The same point, once the data have changed."""
+        (potential, _), gradient = _potential_and_gradient(self.program, data, *state.point)
+        return state._replace(potential=potential, gradient=gradient)
+
     def _stats(self, *values: Array) -> Sites:
         acceptance_rate, energy, diverging, steps, step_size, potential = values
         stats = {

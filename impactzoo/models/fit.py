@@ -8,14 +8,19 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from impactzoo.data.arguments import whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.data.files import FilePath
 from impactzoo.data.storage import read_fit, save_fit
 from impactzoo.diagnostics.checks import diagnose
 from impactzoo.diagnostics.diagnosis import Diagnosis
+from impactzoo.diagnostics.predictive import Predictive
+from impactzoo.inference.settings import Settings, checked_seed
+from impactzoo.models.assessment.checks import PredictiveCheck
 from impactzoo.models.model import Model
 from impactzoo.reporting.numbers import count
 from impactzoo.reporting.page import Page, Presentable
@@ -36,15 +41,35 @@ class RowPredictor(NamedTuple):
     """The columns that are categories even if they hold numbers."""
 
 
+class Observed(NamedTuple):
+    """The observations, on the response's own scale."""
+
+    values: np.ndarray
+    discrete: np.ndarray | bool
+    """Which have a probability, and not a density."""
+
+
+def future_folds(size: int, folds: int) -> list[np.ndarray]:
+    """The last 40% of a series' places, in consecutive parts."""
+    if size < 10:
+        raise DataError(f"The series has {size} values, too few to hold some out. Supply more.")
+    return [part for part in np.array_split(np.arange(int(0.6 * size), size), folds) if len(part)]
+
+
 class Fit(Presentable, Generic[ModelT]):
     """A `model` and its draws, `idata`: a DataTree in ArviZ's layout and the user's units.
 
-    A model's result supplies `summary`, `plot`, `_headline`, `_page` and perhaps `_cautions`.
+    A model's result supplies `summary`, `plot`, `_headline` and `_page`; and to be compared and
+    checked, `_table`, `_observations` and `_predictive`.
     """
 
     _row_dimension: ClassVar[str] = "time"
     """Variables along this dimension grow with the data, and `diagnose` leaves them out."""
     _own_comparisons: ClassVar[str] = "fit.summary()"
+    _ordered: ClassVar[bool] = False
+    """Whether it is a time series, which then has `_future_scores`."""
+    _independent_rows: ClassVar[bool] = True
+    """Whether any of `_table`'s rows can be scored without the rest."""
 
     def __init__(self, model: ModelT, idata: xr.DataTree) -> None:
         self.model = model
@@ -77,6 +102,75 @@ class Fit(Presentable, Generic[ModelT]):
             f"A fit of {type(self.model).__name__} does not predict each row from that row alone, "
             f"so it has no predictive comparisons. Use {self._own_comparisons} instead."
         )
+
+    @abstractmethod
+    def _table(self) -> pd.DataFrame:
+        """The data again, in a form that `_refit_model` can be fitted to."""
+
+    @abstractmethod
+    def _observations(self) -> Observed:
+        """Those that were fitted."""
+
+    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        """The distribution of some rows' observations, or of the fitted ones, and their values."""
+        raise NotImplementedError
+
+    def _future_scores(self, folds: int, interval: float, options: dict[str, Any]) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _answer_draws(self) -> Mapping[str, Any]:
+        """The draws behind each row of the summary."""
+        return self._headline()
+
+    @property
+    def _refit_model(self) -> Model:
+        return self.model
+
+    @property
+    def _draw_count(self) -> int:
+        return self.idata["posterior"].sizes["chain"] * self.idata["posterior"].sizes["draw"]
+
+    def _log_likelihood(self, rows: pd.DataFrame | None = None) -> np.ndarray:
+        predictive, values = self._predictive(rows)
+        return predictive.log_density(values)
+
+    def _replicates(self, random: np.random.Generator) -> np.ndarray:
+        return self._predictive(None)[0].sample(random)
+
+    def log_likelihood(self) -> xr.DataArray:
+        """Draws (chain, draw, observation), on the response's own scale. They are not stored."""
+        self._observations()
+        sizes = self.idata["posterior"].sizes
+        values = self._log_likelihood().reshape(sizes["chain"], sizes["draw"], -1)
+        return xr.DataArray(values, dims=("chain", "draw", "observation"), name="log_likelihood")
+
+    def predictive_check(self, replicates: int = 200, seed: int = 0) -> PredictiveCheck:
+        """Data replicated from about this many draws, beside the real data."""
+        step = max(self._draw_count // whole_number("replicates", replicates, 10), 1)
+        observed, some = self._observations().values, self.idata.isel(draw=slice(None, None, step))
+        drawn = self.model._result(some)._replicates(np.random.default_rng(checked_seed(seed)))
+        return PredictiveCheck("posterior", observed, drawn, self._ordered)
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """How far each answer moves when the `prior`, or the `likelihood`, counts for more or less.
+
+        Above 0.05 is notable, and `finding` then says whether they conflict or the prior decides.
+        It samples again, since a fit does not keep its program's own coordinates.
+        """
+        from impactzoo.diagnostics.sensitivity import power_scaling
+        from impactzoo.inference.chains import run_chains
+        from impactzoo.inference.densities import log_densities
+
+        model, sizes = self._refit_model, self.idata["posterior"].sizes
+        settings = Settings(sizes["draw"], sizes["chain"], int(self.idata.attrs["seed"]))
+        problem = model._bind(self._table())
+        target = problem.target("auto")
+        sites, stats = run_chains(target, settings)
+        priors, likelihood = log_densities(*problem.generative, sites)
+        prior = sum((x for name, x in priors.items() if name not in problem.nested), 0 * likelihood)
+        answers = model._finish(problem, target.kernel, settings, sites, stats)._answer_draws()
+        draws = {name: np.reshape(np.asarray(x, float), prior.shape) for name, x in answers.items()}
+        return power_scaling(draws, prior, likelihood)
 
     def diagnose(self) -> Diagnosis:
         """Whether the sampling can be trusted, and what to keep in mind even if it can."""

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from impactzoo.inference.chains import Draws, Target
     from impactzoo.inference.kernel import Kernel
+    from impactzoo.models.assessment.checks import PredictiveCheck
     from impactzoo.models.fit import Fit
 
 
@@ -49,6 +50,29 @@ class Problem(ABC):
     def digest(self, draws: Draws, interval: float) -> Digest | None:
         """Where a batch can have this without building the fit."""
         return None
+
+    @property
+    @abstractmethod
+    def generative(self) -> tuple[Any, Any]:
+        """The plain program and its argument. Every sampler's draws have its latent sites."""
+
+    @abstractmethod
+    def given(self, sites: Draws) -> Problem:
+        """The same priors and scales, observing one simulation's sites instead of the data."""
+
+    def quantities(self, sites: Draws) -> Draws:
+        """The sites, and anything else that calibration should rank."""
+        return sites
+
+    @property
+    def unranked(self) -> set[str]:
+        """Sites that both simulations and draws have, but that are not worth ranking."""
+        return set()
+
+    @property
+    def nested(self) -> set[str]:
+        """Sites whose prior is the model's own structure, and so is not scaled for sensitivity."""
+        return set()
 
     @abstractmethod
     def target(self, sampler: Sampler) -> Target:
@@ -137,6 +161,18 @@ class Model(Spec, ABC, Generic[Result]):
         for note in problem.notes:
             warnings.warn(note, DataWarning, stacklevel=2)
         return _tree(problem.prior_groups(draws, seed), {}, problem, seed=seed)
+
+    def predictive_check(
+        self, data: Any, *, replicates: int = 200, seed: int = 0
+    ) -> PredictiveCheck:
+        """Data replicated from the priors, beside the real data."""
+        import xarray as xr
+
+        tree = self.simulate(data, draws=replicates, seed=seed)
+        names = {"prior": "posterior", "prior_predictive": "posterior_predictive"}
+        groups = {names.get(name, name): node.to_dataset() for name, node in tree.children.items()}
+        check = self._result(xr.DataTree.from_dict(groups)).predictive_check(replicates, seed)
+        return replace(check, source="prior")
 
     def _checked(self, settings: Settings) -> Settings:
         """The settings with a general sampler's name replaced by its object."""

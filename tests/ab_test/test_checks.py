@@ -8,7 +8,7 @@ import pytest
 
 import impactzoo as iz
 from impactzoo.models.ab_test import checks
-from impactzoo.models.ab_test.statistics import read_statistics
+from impactzoo.models.ab_test.statistics import read_data
 from tests.ab_test.test_fit import HURDLE, MODEL, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::impactzoo.DataWarning")
@@ -65,7 +65,7 @@ def test_no_sales_or_one_price(values):
 
 
 def misfit(model, data):
-    return list(checks.misfit(read_statistics(model, data, False), model.likelihood))
+    return list(checks.misfit(read_data(model, data, False)[0], model.likelihood))
 
 
 def test_data_far_from_lognormal_is_reported_with_its_bias():

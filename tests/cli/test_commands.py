@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from impactzoo import load
 from impactzoo.cli import app
 from impactzoo.models.causal_impact.components import DynamicRegression, Harmonic, Seasonal
 from impactzoo.models.causal_impact.spec import CausalImpact
-from impactzoo.models.fit import load
 from tests.counterfactual.handmade import handmade_fit
 
 BASIC = ["--response", "y", "--post", "60"]

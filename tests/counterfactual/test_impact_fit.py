@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from impactzoo.models.fit import load
+from impactzoo import load
 from tests.counterfactual.handmade import handmade_fit
 
 

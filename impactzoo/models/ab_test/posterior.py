@@ -34,12 +34,18 @@ class Conjugate(NamedTuple):
         )
 
     def updated(self, likelihood: str, statistics: pd.DataFrame) -> "Conjugate":
+        n = statistics["n"].to_numpy()
+        return self.after(likelihood, n, events(statistics), normal_moments(statistics))
+
+    def after(
+        self, likelihood: str, n: np.ndarray, total: np.ndarray, moments: tuple
+    ) -> "Conjugate":
+        """`total` is that of `events`, and `moments` are those of `normal_moments`."""
         conversion, normal, rate = self
-        n, total = statistics["n"].to_numpy(), statistics["total"].to_numpy()
         if conversion is not None:
-            conversion = conversion.updated(n, events(statistics))
+            conversion = conversion.updated(n, total)
         if normal is not None:
-            normal = normal.updated(*normal_moments(statistics))
+            normal = normal.updated(*moments)
         if rate is not None:
             rate = rate.updated(total, n) if likelihood == "poisson" else rate.updated(n, total)
         return Conjugate(conversion, normal, rate)

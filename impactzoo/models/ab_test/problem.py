@@ -1,5 +1,8 @@
 """The model bound to its statistics: arrays go out, and labelled draws come back."""
 
+from copy import copy
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,13 +16,15 @@ from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 from impactzoo.models.ab_test.posterior import Conjugate, default_prior, events, normal_moments
 from impactzoo.models.ab_test.program import PROGRAMS, Experiment, draw_exactly, guess
 from impactzoo.models.ab_test.spec import ABTest
+from impactzoo.models.ab_test.statistics import units_group
 from impactzoo.models.model import Problem
 
 DIMENSIONS = ("chain", "draw", "variant")
 
 
 class ExperimentProblem(Problem):
-    def __init__(self, model: ABTest, statistics: pd.DataFrame) -> None:
+    def __init__(self, model: ABTest, statistics: pd.DataFrame, units: pd.DataFrame | None) -> None:
+        self.units = units
         self.likelihood, self.statistics = model.likelihood, statistics
         self.prior = default_prior(model.likelihood, statistics) | dict(model.prior)
         prior = Conjugate.of(self.prior, len(statistics))
@@ -39,6 +44,19 @@ class ExperimentProblem(Problem):
             center=(center - self.origin) / self.unit,
             squares=squares / self.unit**2,
         )
+
+    @property
+    def generative(self) -> tuple[Any, Any]:
+        return PROGRAMS[self.likelihood], self.experiment
+
+    def given(self, sites: Draws) -> Problem:
+        other, data = copy(self), self.experiment
+        total = sites["total"].astype(float) * (data.n > 0) if "total" in sites else data.total
+        count = total if data.prior.conversion is not None else data.n
+        center, squares = sites.get("center", data.center), sites.get("squares", 0) * (count > 1)
+        posterior = data.prior.after(self.likelihood, data.n, total, (count, center, squares))
+        other.experiment = Experiment(data.prior, posterior, data.n, total, center, squares)
+        return other
 
     def target(self, sampler: Sampler) -> Target:
         if isinstance(sampler, str):
@@ -89,7 +107,7 @@ class ExperimentProblem(Problem):
 
     def _data_groups(self) -> dict[str, xr.Dataset]:
         columns = {name: ("variant", values.to_numpy()) for name, values in self.statistics.items()}
-        return {
+        return units_group(self.units, self.statistics) | {
             "observed_data": xr.Dataset(columns, {"variant": self.statistics.index.to_numpy(str)}),
             "constant_data": xr.Dataset({f"prior_{name}": x for name, x in self.prior.items()}),
         }

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,16 +16,18 @@ from impactzoo.counterfactual import marginals
 from impactzoo.counterfactual.contest import Contest
 from impactzoo.counterfactual.lognormal_mean import log_mean_of
 from impactzoo.data.arguments import choice, fraction
+from impactzoo.data.categories import codes_among
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.data.tables import as_table
+from impactzoo.diagnostics.predictive import Predictive
 from impactzoo.models.ab_test import checks
 from impactzoo.models.ab_test.decision import Decision, decide
-from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
+from impactzoo.models.ab_test.likelihoods import LIKELIHOODS, predictive
 from impactzoo.models.ab_test.page import experiment_page
 from impactzoo.models.ab_test.posterior import Conjugate
-from impactzoo.models.ab_test.statistics import pool, read_statistics
-from impactzoo.models.fit import Fit
+from impactzoo.models.ab_test.statistics import pool, read_data, units_group
+from impactzoo.models.fit import Fit, Observed
 from impactzoo.reporting.page import Page
 
 if TYPE_CHECKING:
@@ -96,7 +99,7 @@ class ABTestFit(Fit["ABTest"]):
             return self
         model = self.model
         form = model.summarized if summarized is None else summarized
-        batch = read_statistics(model, as_table(data), choice("summarized", form, (True, False)))
+        batch, units = read_data(model, as_table(data), choice("summarized", form, (True, False)))
         table = pool(pd.concat([self.statistics(), batch])).reset_index()
         sizes = self.idata["posterior"].sizes
         before = {
@@ -105,7 +108,11 @@ class ABTestFit(Fit["ABTest"]):
             "seed": self.idata.attrs["seed"],
         }
         pooled = replace(model, summarized=True, response="", variant="variant")
-        return ABTestFit(model, pooled.fit(table, **before | options).idata)
+        fit = ABTestFit(model, pooled.fit(table, **before | options).idata)
+        if units is not None and "units" in self.idata.children:
+            every = units_group(pd.concat([self._units(), units]), fit.statistics())
+            fit.idata["units"] = xr.DataTree(every["units"])
+        return fit
 
     def plot(self) -> Figure:
         """Each variant's posterior."""
@@ -127,6 +134,50 @@ class ABTestFit(Fit["ABTest"]):
 
     def _headline(self) -> dict[str, xr.DataArray]:
         return {}
+
+    def _answer_draws(self) -> dict[str, Any]:
+        mean = self.idata["posterior"]["mean"]
+        return {name: mean.sel(variant=name) for name in self.statistics().index}
+
+    def _units(self) -> pd.DataFrame:
+        units, names = self.idata["units"], self.statistics().index
+        variant = pd.Categorical.from_codes(units["arm"].to_numpy(), names)
+        return pd.DataFrame({"variant": variant, "response": units["response"].to_numpy()})
+
+    def _table(self) -> pd.DataFrame:
+        if "units" not in self.idata.children:
+            return self.statistics().reset_index()
+        return self._units()
+
+    @property
+    def _refit_model(self) -> ABTest:
+        summarized, control = "units" not in self.idata.children, self.statistics().index[0]
+        return replace(
+            self.model,
+            response="response",
+            variant="variant",
+            control=control,
+            summarized=summarized,
+        )
+
+    def _observations(self) -> Observed:
+        if "units" not in self.idata.children:
+            raise DataError(
+                "Sufficient statistics have no single observations. Fit the units' rows."
+            )
+        values, likelihood = self._units()["response"].to_numpy(), self.model.likelihood
+        if likelihood == "hurdle_lognormal":
+            return Observed(values, values == 0)
+        return Observed(values, likelihood in ("bernoulli", "poisson"))
+
+    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        rows = self._units() if rows is None else rows
+        arms = codes_among(rows["variant"], list(self.statistics().index))
+        posterior = self.idata["posterior"].dataset
+        draws = {
+            str(k): x.values.reshape(self._draw_count, -1)[:, arms] for k, x in posterior.items()
+        }
+        return predictive(self.model.likelihood, draws), rows["response"].to_numpy()
 
     def _cautions(self) -> Iterator[str]:
         statistics, likelihood = self.statistics(), self.model.likelihood

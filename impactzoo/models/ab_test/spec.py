@@ -11,7 +11,7 @@ from impactzoo.data.categories import plain_label
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
-from impactzoo.models.ab_test.statistics import read_statistics
+from impactzoo.models.ab_test.statistics import read_data
 from impactzoo.models.model import Model, Problem
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ class ABTest(Model["ABTestFit"]):
         return "\n  ".join(["ABTest", *lines, *prior])
 
     def _bind(self, table: pd.DataFrame) -> Problem:
-        statistics = read_statistics(self, table, self.summarized)
+        statistics, units = read_data(self, table, self.summarized)
         variants = list(statistics.index)
         if len(variants) < 2 or not statistics["n"].any():
             raise DataError(
@@ -120,7 +120,7 @@ class ABTest(Model["ABTestFit"]):
         from impactzoo.models.ab_test.problem import ExperimentProblem
 
         order = [control, *(name for name in variants if name != control)]
-        return ExperimentProblem(self, statistics.loc[order])
+        return ExperimentProblem(self, statistics.loc[order], units)
 
     def _result(self, idata: xr.DataTree) -> ABTestFit:
         from impactzoo.models.ab_test.result import ABTestFit

@@ -11,25 +11,34 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from impactzoo.data.categories import plain_label
 from impactzoo.data.columns import column, numbers, reject
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 
 if TYPE_CHECKING:
     from impactzoo.models.ab_test.spec import ABTest
 
+MOST_VARIANTS = 1000
 CHUNK = 1 << 16
 """Rows reduced at a time, so that every pass over them stays in the processor's cache."""
 
 
-def read_statistics(model: ABTest, table: pd.DataFrame, summarized: bool) -> pd.DataFrame:
+def read_data(
+    model: ABTest, table: pd.DataFrame, summarized: bool
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The statistics, and unless the table is summarized, each unit's `variant` and `response`."""
     labels = column(table, model.variant)
     codes, variants = pd.factorize(labels)
     reject(labels, codes < 0, "is missing", "Name the variant of every row, or delete the row.")
     names = np.array([str(plain_label(variant)) for variant in variants.tolist()])
+    if len(names) > MOST_VARIANTS:
+        raise DataError(f"Column {shown(model.variant)} has {len(names):,} variants. Name another.")
     if summarized:
-        return pool(_stated(model, table).set_axis(names[codes]))
+        return pool(_stated(model, table).set_axis(names[codes])), None
 
     likelihood = LIKELIHOODS[model.likelihood]
     values, cells = numbers(table, model.response, allow_missing=True), table[model.response]
@@ -40,7 +49,10 @@ def read_statistics(model: ABTest, table: pd.DataFrame, summarized: bool) -> pd.
         for at in range(0, len(values), CHUNK)
     ]
     columns = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-    return pool(pd.DataFrame(columns, np.tile(names, len(chunks))))
+    distinct, places = np.unique(names, return_inverse=True)
+    labelled = pd.Categorical.from_codes(places.astype(np.int16)[codes], distinct, validate=False)
+    units = pd.DataFrame({"variant": labelled, "response": values}, copy=False)
+    return pool(pd.DataFrame(columns, np.tile(names, len(chunks)))), units
 
 
 def pool(batches: pd.DataFrame) -> pd.DataFrame:
@@ -61,6 +73,15 @@ def pool(batches: pd.DataFrame) -> pd.DataFrame:
         )
         columns |= {"positives": positives.astype(int), "log_mean": log_mean, "log_sd": log_sd}
     return pd.DataFrame(columns, pd.Index(names, name="variant"))
+
+
+def units_group(units: pd.DataFrame | None, statistics: pd.DataFrame) -> dict[str, xr.Dataset]:
+    """The units as a group of a fit. `arm` is a place among the statistics' rows."""
+    if units is None:
+        return {}
+    arms = units["variant"].astype("category").cat.set_categories(statistics.index).cat.codes
+    columns = {"arm": ("unit", arms.to_numpy()), "response": ("unit", units["response"].to_numpy())}
+    return {"units": xr.Dataset(columns)}
 
 
 def squares_of(count: pd.Series, sd: pd.Series) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""One-step forecast errors over the fitted rows, at the posterior's centre."""
+"""One-step forecasts over the fitted rows, and their errors."""
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ ENOUGH_DRAWS = 200
 
 
 def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
-    """Standardised, on the grid. The first few, which only find the states, are NaN."""
+    """At the posterior's centre, standardised. The first few only find the states, and are NaN."""
     names = [name for name, _ in series.shapes if name in draws]
     center = {name: np.sort(draws[name][0, :ENOUGH_DRAWS], 0) for name in names}
     center = {name: values[len(values) // 2] for name, values in center.items()}
@@ -27,17 +27,29 @@ def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
         errors[fitted] = _of_a_level(center, series, fitted, residuals[fitted])
     else:
         with TRACING, jax.enable_x64(True):
-            errors[fitted] = np.asarray(_filtered(center, series, residuals))[fitted]
+            error, sd = jax.device_get(_filtered(center, series, residuals))
+        errors[fitted] = error[fitted] / sd[fitted]
     errors[fitted[: len(series.initial_mean)]] = np.nan
     return errors
 
 
+def forecasts(draws: Draws, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and sd (draw, row) of each observed row, given those before it and each draw."""
+    values = {name: np.concatenate(draws[name]) for name, _ in series.shapes if name in draws}
+    residuals = np.tile(series.response, (len(np.concatenate(next(iter(draws.values())))), 1))
+    if series.inclusion.size:
+        residuals -= np.concatenate(draws["coefficient"]) @ series.regressors.T
+    with TRACING, jax.enable_x64(True):
+        errors, sd = jax.device_get(jax.vmap(_filtered, (0, None, 0))(values, series, residuals))
+    return series.response[: errors.shape[1]] - errors, sd
+
+
 @jax.jit
-def _filtered(center: Sites, series: Series, residuals: Array) -> Array:
+def _filtered(center: Sites, series: Series, residuals: Array) -> tuple[Array, Array]:
     system = program.state_space(series, program.with_constants(series, center))
     columns, mean = residuals[: len(series.observed), None], series.initial_mean[:, None]
     errors, precision, _ = kalman.kalman_filter(system, columns, series.observed, mean)
-    return errors[:, 0] * precision**0.5
+    return errors[:, 0], precision**-0.5
 
 
 def _of_a_level(

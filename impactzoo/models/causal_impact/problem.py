@@ -1,6 +1,8 @@
 """The model bound to its data: arrays in standard units go out, and labelled draws come back."""
 
 import json
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,8 +31,10 @@ SAMPLE = ("chain", "draw")
 
 
 class ImpactProblem(Problem):
-    def __init__(self, model: CausalImpact, data: Observations) -> None:
+    def __init__(self, model: CausalImpact, data: Observations, blind: bool = False) -> None:
+        """`blind` keeps the later controls out of the priors, even under R's."""
         preset = PRESETS[model.priors]
+        preset = replace(preset, scales_from_all_rows=False) if blind else preset
         self.model, self.data = model, data
         self.choices = model._choices[bool(data.regressors)]
         self.units = Units.of(data, preset, model.standardize)
@@ -59,6 +63,23 @@ class ImpactProblem(Problem):
         evidence = Evidence(data.times, data.steps, errors, data.pre, data.post, likely)
         found = cautions(evidence, self.choices.components, totals["counterfactual_total"])
         return Digest(summarize(totals, interval), watched, (*self.notes, *found))
+
+    @property
+    def generative(self) -> tuple[Any, Any]:
+        return structural_time_series, self.series
+
+    def given(self, sites: Draws) -> Problem:
+        other, fitted = copy(self), np.flatnonzero(self.series.observed)
+        other.series = replace(self.series, response=np.zeros_like(self.series.response))
+        other.series.response[fitted] = sites["response"][fitted]
+        return other
+
+    def quantities(self, sites: Draws) -> Draws:
+        return sites if "total" in sites else sites | {"total": sites["response"] @ self.post}
+
+    @property
+    def unranked(self) -> set[str]:
+        return {"response", *(f"{name}_latent" for name in self.series.priors)}
 
     def target(self, sampler: Sampler) -> Target:
         if sampler == "auto" and suits(self.series):

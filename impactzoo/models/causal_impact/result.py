@@ -20,20 +20,24 @@ from impactzoo.counterfactual.effects import (
 )
 from impactzoo.counterfactual.summary import summarize, summarize_along
 from impactzoo.data.arguments import whole_number
+from impactzoo.data.errors import DataError
+from impactzoo.diagnostics.predictive import Predictive, normal
 from impactzoo.models.causal_impact.cautions import Evidence, cautions
 from impactzoo.models.causal_impact.page import impact_page
 from impactzoo.models.causal_impact.placebo import Placebos, run_placebos
-from impactzoo.models.fit import Fit
+from impactzoo.models.causal_impact.refits import fitted_table, on_grid
+from impactzoo.models.fit import Fit, Observed
 from impactzoo.reporting.page import Page
 
 if TYPE_CHECKING:
-    from impactzoo.models.causal_impact.spec import CausalImpact  # noqa: F401
+    from impactzoo.models.causal_impact.spec import CausalImpact
     from impactzoo.reporting.figures import Figure
 
 
 class CausalImpactFit(Fit["CausalImpact"]):
     """What the intervention did to the response. Every answer is computed within each draw."""
 
+    _ordered, _independent_rows = True, False
     _own_comparisons = "fit.effects(), or for the controls fit.inclusion(),"
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
@@ -124,6 +128,49 @@ class CausalImpactFit(Fit["CausalImpact"]):
 
     def _headline(self) -> dict[str, xr.DataArray]:
         return {"total_effect": self._totals["total_effect"]}
+
+    def _answer_draws(self) -> dict[str, xr.DataArray]:
+        return self._totals
+
+    def _table(self) -> pd.DataFrame:
+        return fitted_table(self.model, self.idata)
+
+    @property
+    def _refit_model(self) -> CausalImpact:
+        table, rows = self._table(), self._rows()
+        pre, post = (tuple(table.index[rows[name]][[0, -1]]) for name in ("pre", "post"))
+        return on_grid(self.model, table, post, pre)
+
+    def _observations(self) -> Observed:
+        return Observed(self._rows()["response"].to_numpy()[self._fitted], discrete=False)
+
+    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        """Given each draw's paths."""
+        paths = (
+            x.transpose("chain", "draw", "time").to_numpy() for x in self.components().values()
+        )
+        signal = sum(path[..., self._fitted] for path in paths)
+        sd = self.idata["posterior"].dataset.get("noise_sd")
+        if sd is None:
+            raise DataError("A fixed noise_sd is not among the draws. Compare on the future.")
+        center = np.reshape(signal, (self._draw_count, -1))
+        ahead = normal(center, sd.to_numpy().reshape(-1, 1), self.model.transform == "log")
+        return ahead, self._observations().values
+
+    def _replicates(self, random: np.random.Generator) -> np.ndarray:
+        predictive = self.idata["posterior_predictive"].dataset
+        paths = predictive["counterfactual" if "counterfactual" in predictive else "response"]
+        return paths.to_numpy()[..., self._fitted].reshape(self._draw_count, -1)
+
+    def _future_scores(self, folds: int, interval: float, options: dict[str, Any]) -> pd.DataFrame:
+        from impactzoo.models.causal_impact.future import future_scores
+
+        return future_scores(self, folds, interval, options)
+
+    @property
+    def _fitted(self) -> np.ndarray:
+        rows = self._rows()
+        return np.flatnonzero(rows["pre"] & rows["response"].notna())
 
     def _cautions(self) -> Iterator[str]:
         constants, posterior = self.idata["constant_data"].dataset, self.idata["posterior"].dataset

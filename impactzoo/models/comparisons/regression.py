@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from impactzoo.data.arguments import choice, names
 from impactzoo.models.comparisons.plan import Plan
@@ -62,6 +62,10 @@ class ComparedGLMFit(GLMFit):
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """The comparisons' summary."""
         return self.comparisons.summary(interval)
+
+    def _answer_draws(self) -> dict[str, Any]:
+        impact = self.comparisons.draws()["impact_absolute"]
+        return {str(name): impact.sel(input=name).to_numpy() for name in impact["input"].values}
 
     def _page(self, interval: float) -> Page:
         page, regression = self.comparisons.page(interval), GLMFit(self.model, self.idata)

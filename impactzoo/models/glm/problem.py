@@ -1,5 +1,7 @@
 """The model bound to its data: arrays in standard units go out, and labelled draws come back."""
 
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,19 @@ class RegressionProblem(Problem):
     @property
     def notes(self) -> tuple[str, ...]:
         return self._aliases
+
+    @property
+    def generative(self) -> tuple[Any, Any]:
+        return generalized_linear, self.regression
+
+    def given(self, sites: Draws) -> Problem:
+        other = copy(self)
+        other.regression = replace(self.regression, response=sites["response"].astype(float))
+        return other
+
+    @property
+    def nested(self) -> set[str]:
+        return {"scaled_effect"}
 
     def target(self, sampler: Sampler) -> Target:
         if isinstance(sampler, str):

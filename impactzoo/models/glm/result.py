@@ -12,7 +12,8 @@ import xarray as xr
 
 from impactzoo.counterfactual.summary import summarize
 from impactzoo.data.tables import as_table
-from impactzoo.models.fit import Fit, RowPredictor
+from impactzoo.diagnostics.predictive import Named, Predictive, normal
+from impactzoo.models.fit import Fit, Observed, RowPredictor
 from impactzoo.models.glm.design import Design, Encoded
 from impactzoo.models.glm.families import LINKS, inverse_link
 from impactzoo.reporting.numbers import count, estimate, percentage
@@ -31,14 +32,7 @@ class GLMFit(Fit["GLM"]):
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """A row a term, on the scale of the link, and then the standard deviations."""
-        posterior = self.idata["posterior"].dataset
-        draws = dict(zip(self._design.terms, posterior["coefficient"].values.T, strict=True))
-        spreads = {
-            name: posterior[name] for name in ("noise_sd", "dispersion") if name in posterior
-        }
-        for name in self.model.groups:
-            spreads[f"group_sd[{name}]"] = posterior["group_sd"].sel(grouping=name)
-        return pd.concat([summarize(draws, interval), summarize(spreads, interval)])
+        return summarize(self._answer_draws(), interval)
 
     def predict(self, new: Any = None) -> xr.DataArray:
         """Draws (chain, draw, row) of the left side's mean, by default for the fitted rows.
@@ -71,6 +65,47 @@ class GLMFit(Fit["GLM"]):
 
     def _headline(self) -> dict[str, xr.DataArray]:
         return {}
+
+    def _answer_draws(self) -> dict[str, Any]:
+        posterior = self.idata["posterior"].dataset
+        terms = np.moveaxis(posterior["coefficient"].to_numpy(), -1, 0)
+        draws: dict[str, Any] = dict(zip(self._design.terms, terms, strict=True))
+        spreads = {
+            name: posterior[name] for name in ("noise_sd", "dispersion") if name in posterior
+        }
+        for name in self.model.groups:
+            spreads[f"group_sd[{name}]"] = posterior["group_sd"].sel(grouping=name)
+        return draws | {name + "_" * (name in draws): x for name, x in spreads.items()}
+
+    def _table(self) -> pd.DataFrame:
+        outcomes = {self._design.formula.response: self._observations().values}
+        if self.model.trials:
+            outcomes[self.model.trials] = self.idata["constant_data"]["trials"].to_numpy()
+        return self._design.rows.assign(**outcomes)
+
+    def _observations(self) -> Observed:
+        values = self.idata["observed_data"]["response"].to_numpy()
+        return Observed(values, discrete=self.model.family != "gaussian")
+
+    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        rows, formula, model = (
+            self._table() if rows is None else rows,
+            self._design.formula,
+            self.model,
+        )
+        means, values = self._means(self._design.encode(rows)), rows[formula.response].to_numpy()
+        posterior = self.idata["posterior"].dataset
+        if model.family == "gaussian":
+            return normal(
+                means, posterior["noise_sd"].values.reshape(-1, 1), formula.logged
+            ), values
+        if model.family == "poisson":
+            return Named("poisson", means), values
+        if model.family == "negative_binomial":
+            size = posterior["dispersion"].values.reshape(-1, 1) ** -2.0
+            return Named("nbinom", size, size / (size + means)), values
+        trials = rows[model.trials].to_numpy(int) if model.trials else 1
+        return Named("binom", trials, means.clip(1e-300, 1 - 1e-16)), values
 
     def _cautions(self) -> Iterator[str]:
         """Pearson's statistic against its degrees of freedom."""

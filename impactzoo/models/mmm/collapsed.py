@@ -127,6 +127,7 @@ def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
                 deviation, deviations = jnp.split(deviations, [block.columns.shape[1]], axis=1)
                 coefficients[index] += deviation
                 mu += program.linear_term(block, deviation)
+                sites[f"coefficients_{index}"] = coefficients[index]
     program.observe_lift_tests(market, media, amplitude, mu)
     return sites | {"amplitude": amplitude, "coefficients": jnp.concatenate(coefficients, axis=1)}
 
@@ -147,13 +148,15 @@ def _amplitudes(data: Collapsed, media: program.Media) -> tuple[Array, Sites]:
     log_density = (jnp.log(unit) + jax.nn.log_sigmoid(swing)).sum()
 
     sites = {}
-    for _, group, channels in market.spans("prior"):
+    for index, group, channels in market.spans("prior"):
+        sites[f"amplitude_{index}"] = amplitude[channels]
         log_density += distribution(group.amplitude or {}).log_prob(amplitude[channels]).sum()
     if sharing:
         # The C shares have the density p(S) (C − 1)! / S^(C − 1), where S is their sum.
         per_amplitude = program.shares(market, shape[sharing])
         total = sites["media_share"] = (amplitude[sharing] * per_amplitude).sum(0)
-        count = len(per_amplitude)
+        if (count := len(per_amplitude)) > 1:
+            sites["media_split"] = (amplitude[sharing] * per_amplitude / total).T
         evenly = math.lgamma(count) - (count - 1) * jnp.log(total)
         log_density += (distribution(market.priors["media_share"]).log_prob(total) + evenly).sum()
         log_density += jnp.log(per_amplitude).sum()

@@ -64,6 +64,17 @@ class Panel:
             "constant_data": everything.drop_vars("response"),
         }
 
+    def table(self, model: MMM) -> pd.DataFrame:
+        """The panel as rows again, indexed by date."""
+        columns = {model.response: self.response, **self.columns}
+        for name, spend, exposure in zip(model.channels, self.spend, self.exposure, strict=True):
+            columns |= {model.exposures.get(name, name): exposure, name: spend}
+        dates = self.dates[np.tile(np.arange(len(self.dates)), len(self.response))].rename("time")
+        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, dates)
+        if model.geo and self.geos:
+            table[model.geo] = np.repeat(self.geos, len(self.dates))
+        return table.assign(**{model.time: dates}).rename_axis(None) if model.time else table
+
     def with_geos(self, dataset: xr.Dataset) -> xr.Dataset:
         """The dataset with its geo dimension labelled, or without it if there are no geos."""
         if self.geos is None:

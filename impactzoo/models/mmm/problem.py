@@ -1,5 +1,9 @@
 """The model bound to its data: scaled arrays go out, and labelled draws come back."""
 
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -43,6 +47,31 @@ class MixProblem(Problem):
                 'amplitude lowers the response. Use priors="default".'
             )
         return tuple(notes)
+
+    @property
+    def generative(self) -> tuple[Any, Any]:
+        return marketing_mix, self.market
+
+    def given(self, sites: Draws) -> Problem:
+        other, market = copy(self), self.market
+        groups = tuple(
+            replace(group, tests=group.tests._replace(lift=sites[f"lift_{index}"]))
+            if group.tests
+            else group
+            for index, group, _ in market.spans()
+        )
+        response = np.where(market.observed, sites["response"], 1)
+        other.market = replace(market, response=response, groups=groups)
+        return other
+
+    @property
+    def unranked(self) -> set[str]:
+        return {"coefficients", *(f"amplitude_{index}" for index, _, _ in self.market.spans())}
+
+    @property
+    def nested(self) -> set[str]:
+        shared = (index for index, block in enumerate(self.market.blocks) if block.kind != "own")
+        return {"geo_offset", *(f"coefficients_{index}" for index in shared)}
 
     def target(self, sampler: Sampler) -> Target:
         if isinstance(sampler, str):

@@ -15,12 +15,13 @@ from impactzoo.counterfactual.summary import summarize, summarize_along
 from impactzoo.data.arguments import choice, whole_number
 from impactzoo.data.errors import DataWarning
 from impactzoo.data.tables import as_table
-from impactzoo.models.fit import Fit
+from impactzoo.diagnostics.predictive import Predictive, normal
+from impactzoo.models.fit import Fit, Observed
 from impactzoo.models.mmm import contributions, returns
 from impactzoo.models.mmm.cautions import collinearity_cautions, credit_cautions
 from impactzoo.models.mmm.forecast import Functions, forecaster
 from impactzoo.models.mmm.page import mix_page
-from impactzoo.models.mmm.panel import Panel
+from impactzoo.models.mmm.panel import Panel, read_panel
 from impactzoo.models.mmm.planning import Bounds, BudgetPlan, plan_budget
 from impactzoo.models.mmm.predictor import Predictor, over_time, with_chains
 from impactzoo.reporting.page import Page
@@ -36,7 +37,7 @@ class MMMFit(Fit["MMM"]):
     Under the log link, answers are about the median response unless they say otherwise.
     """
 
-    _row_dimension = "date"
+    _row_dimension, _ordered, _independent_rows = "date", True, False
     _own_comparisons = (
         "fit.compute_counterfactual_contributions_dataset(), fit.roas() or fit.marginal_roas()"
     )
@@ -231,6 +232,31 @@ class MMMFit(Fit["MMM"]):
         parts, channels = self._totals.parts, list(self.model.channels)
         draws = np.stack([parts[name] for name in channels], axis=1)
         return {"contribution": with_chains(self.idata, draws, channel=channels)}
+
+    def _answer_draws(self) -> Mapping[str, Any]:
+        return self._totals.parts
+
+    def _table(self) -> pd.DataFrame:
+        return self._predictor.panel.table(self.model)
+
+    def _observations(self) -> Observed:
+        response = self._predictor.panel.response
+        return Observed(response[~np.isnan(response)], discrete=False)
+
+    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        predictor, response = self._predictor, self._predictor.panel.response
+        if rows is not None:
+            predictor = forecaster(predictor, self.idata, rows, {})
+            response = read_panel(self.model, rows).response
+        seen, logged = ~np.isnan(response), self.model.link == "log"
+        center = predictor.gather(lambda block: {"y": block.predict()[:, seen]})["y"]
+        sd = np.broadcast_to(predictor.noise_sd, (len(predictor), *seen.shape))[:, seen]
+        return normal(np.log(center) if logged else center, sd, logged), response[seen]
+
+    def _future_scores(self, folds: int, interval: float, options: dict[str, Any]) -> pd.DataFrame:
+        from impactzoo.models.mmm.future import future_scores
+
+        return future_scores(self, folds, interval, options)
 
     def _cautions(self) -> Iterator[str]:
         yield from credit_cautions(self.model, self._predictor.panel, self._totals)

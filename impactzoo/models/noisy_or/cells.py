@@ -127,6 +127,16 @@ def encode(levels: Levels, table: pd.DataFrame) -> np.ndarray:
     return np.hstack(present)
 
 
+def decode(levels: Levels, present: np.ndarray) -> pd.DataFrame:
+    """The columns that `encode` would turn into these causes."""
+    columns, first = {}, 1
+    for name, labels in levels.items():
+        size = len(labels or "01")
+        codes, first = present[:, first : first + size - 1] @ np.arange(1, size), first + size - 1
+        columns[name] = pd.Categorical.from_codes(codes, labels) if labels else codes
+    return pd.DataFrame(columns)
+
+
 def _codes(cells: pd.Series, levels: list[Any] | None) -> np.ndarray:
     if levels is not None:
         return codes_among(cells, levels)

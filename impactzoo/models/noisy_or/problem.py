@@ -1,5 +1,8 @@
 """The model bound to its cells: counts go out, and labelled draws come back."""
 
+from copy import copy
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -27,6 +30,17 @@ class CausesProblem(Problem):
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(unidentified(self.cells))
+
+    @property
+    def generative(self) -> tuple[Any, Any]:
+        return noisy_or, self.counts
+
+    def given(self, sites: Draws) -> Problem:
+        if (self.counts.trials % 1).any():
+            raise DataError("Weighted rows cannot be simulated. Leave out the weights.")
+        other = copy(self)
+        other.counts = self.counts._replace(events=sites["events"].astype(float))
+        return other
 
     def target(self, sampler: Sampler) -> Target:
         counts = self.counts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,16 +13,18 @@ import xarray as xr
 
 from impactzoo.counterfactual.attribution import attribute, event_chance
 from impactzoo.counterfactual.summary import summarize_along
+from impactzoo.data.errors import DataError
 from impactzoo.data.tables import as_table
-from impactzoo.models.fit import Fit, RowPredictor
-from impactzoo.models.noisy_or.cells import Cells, encode
+from impactzoo.diagnostics.predictive import Named, Predictive
+from impactzoo.models.fit import Fit, Observed, RowPredictor
+from impactzoo.models.noisy_or.cells import Cells, decode, encode
 from impactzoo.models.noisy_or.checks import misfit
 from impactzoo.models.noisy_or.page import causes_page
 from impactzoo.reporting.numbers import percentage
 from impactzoo.reporting.page import Page
 
 if TYPE_CHECKING:
-    from impactzoo.models.noisy_or.spec import NoisyOR  # noqa: F401
+    from impactzoo.models.noisy_or.spec import NoisyOR
     from impactzoo.reporting.figures import Figure
 
 
@@ -92,6 +95,31 @@ class NoisyORFit(Fit["NoisyOR"]):
 
     def _headline(self) -> dict[str, xr.DataArray]:
         return {}
+
+    def _answer_draws(self) -> dict[str, Any]:
+        return {name: self._probability.sel(cause=name) for name in self._cells.causes}
+
+    def _table(self) -> pd.DataFrame:
+        cells, model = self._cells, self.model
+        roles = {"response": model.response, "trials": model.trials, "weights": model.weights}
+        causes = decode(cells.levels, cells.present).iloc[cells.rows["cell"]].reset_index(drop=True)
+        return causes.join(cells.rows.drop(columns="cell").rename(columns=roles))
+
+    @property
+    def _refit_model(self) -> NoisyOR:
+        chosen = {name: levels[0] for name, levels in self._cells.levels.items() if levels}
+        return replace(self.model, reference=chosen)
+
+    def _observations(self) -> Observed:
+        if self.model.weights:
+            raise DataError("Survey weights give no likelihood for each row. Fit without them.")
+        return Observed(self._cells.rows["response"].to_numpy(), discrete=True)
+
+    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        rows, model = self._table() if rows is None else rows, self.model
+        chance = self.predict(rows).to_numpy().reshape(self._draw_count, -1)
+        trials = rows[model.trials].to_numpy(int) if model.trials else 1
+        return Named("binom", trials, chance.clip(0, 1 - 1e-16)), rows[model.response].to_numpy()
 
     def _cautions(self) -> Iterator[str]:
         return misfit(self._cells)

@@ -1,0 +1,34 @@
+"""`impactzoo compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from impactzoo.cli import options
+from impactzoo.cli.output import Output, plain_messages
+from impactzoo.data.errors import DataError
+from impactzoo.models.assessment import comparison
+from impactzoo.models.assessment.page import comparison_page
+from impactzoo.models.fit import load_fit
+
+
+def compare(
+    files: Annotated[list[Path], Argument(metavar="A.nc B.nc", help="Fits written by --save.")],
+    method: Annotated[str, Option(metavar="NAME", help="auto, loo, kfold or future.")] = "auto",
+    folds: Annotated[int, Option(help="Refits of each model, for kfold and future.")] = 5,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+    report: options.Report = None,
+) -> None:
+    """Find which of several fits to the same data predicts best."""
+    with plain_messages():
+        output = Output(as_json=as_json, report=report)
+        for file in files:
+            output.check(file)
+        if len(set(files)) < max(len(files), 2):
+            raise DataError("Give at least two fits, each once.")
+        short = len({file.stem for file in files}) == len(files)
+        fits = {file.stem if short else str(file): load_fit(file) for file in files}
+        table = comparison.compare(fits, method, folds, seed=seed)
+        output.deliver_table(table, comparison_page(table))

@@ -1,0 +1,75 @@
+"""Scores of predictions, and how models compare by them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+
+def leave_one_out(log_likelihood: np.ndarray) -> pd.DataFrame:
+    """Each observation's `elpd` and `pareto_k`, from (draw, observation), by smoothed importance
+    sampling (Vehtari, Gelman and Gabry 2017)."""
+    from arviz_stats.base import array_stats
+    from scipy.special import logsumexp
+
+    values = np.ascontiguousarray(log_likelihood.T)
+    weights, k = np.full_like(values, -np.log(values.shape[1])), np.zeros(len(values))
+    if (varies := (np.ptp(values, axis=1) > 1e-12) & np.isfinite(values).all(axis=1)).any():
+        weights[varies], k[varies] = array_stats.psislw(values[varies])
+    return pd.DataFrame({"elpd": logsumexp(values + weights, axis=1), "pareto_k": k})
+
+
+def held_out(log_likelihood: np.ndarray) -> pd.DataFrame:
+    """The `elpd` of observations that the draws never saw."""
+    from scipy.special import logsumexp
+
+    return pd.DataFrame({"elpd": logsumexp(log_likelihood, axis=0) - np.log(len(log_likelihood))})
+
+
+def forecast_scores(samples: np.ndarray, actual: np.ndarray, interval: float) -> pd.DataFrame:
+    """Each observation's `crps`, and whether its interval covered it, from (draw, observation)."""
+    ordered, size = np.sort(samples, axis=0), len(samples)
+    spread = (2 * np.arange(size) - size + 1) @ ordered / size**2
+    lower, upper = np.quantile(ordered, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+    crps = np.abs(ordered - actual).mean(axis=0) - spread
+    return pd.DataFrame({"crps": crps, "coverage": (lower <= actual) & (actual <= upper)})
+
+
+def stacking_weights(elpd: np.ndarray) -> np.ndarray:
+    """The mixture of models that predicts best, from (observation, model) (Yao and others 2018)."""
+    from scipy.optimize import minimize
+
+    densities, count = np.exp(elpd - elpd.max(axis=1, keepdims=True)), elpd.shape[1]
+
+    # At the optimum of this concave problem the weights add to 1, with no constraint to say so.
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        mixed = densities @ weights
+        return weights.sum() - np.log(mixed).mean(), 1 - (densities / mixed[:, None]).mean(axis=0)
+
+    options = {"ftol": 1e-15, "gtol": 1e-12}
+    bounds, start = [(1e-12, None)] * count, np.full(count, 1 / count)
+    weights = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    return weights / weights.sum()
+
+
+def ranking(pointwise: Mapping[str, pd.DataFrame], limits: Mapping[str, float]) -> pd.DataFrame:
+    """A row a model, best first. `limits` are the Pareto k above which its scores are in doubt."""
+    elpd = pd.DataFrame({name: scores["elpd"].to_numpy() for name, scores in pointwise.items()})
+    differences, root = elpd.sub(elpd[elpd.sum().idxmax()], axis=0), np.sqrt(len(elpd))
+    table = pd.DataFrame(
+        {
+            "elpd": elpd.sum(),
+            "se": root * elpd.std(ddof=0),
+            "elpd_diff": differences.sum(),
+            "se_diff": root * differences.std(ddof=0),
+            "weight": stacking_weights(elpd.to_numpy()),
+        }
+    )
+    for name, scores in pointwise.items():
+        if "pareto_k" in scores:
+            table.loc[name, "pareto_k"] = scores["pareto_k"].max()
+            table.loc[name, "doubtful"] = (~(scores["pareto_k"] <= limits[name])).sum()
+        for column in scores.columns.intersection(["crps", "coverage"]):
+            table.loc[name, column] = scores[column].mean()
+    table = table.astype({"doubtful": int}) if "doubtful" in table else table
+    return table.sort_values("elpd", ascending=False, kind="stable").rename_axis("model")

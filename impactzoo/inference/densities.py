@@ -1,0 +1,53 @@
+"""A program's prior and likelihood at given draws."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro import handlers
+
+from impactzoo.inference.chains import Draws
+from impactzoo.inference.compilation import TRACING
+from impactzoo.inference.kernel import ProgramFunction, Sites
+
+
+def log_densities(program: ProgramFunction, data: Any, draws: Draws) -> tuple[Draws, np.ndarray]:
+    """The log prior of each latent site, and the whole log likelihood, each (chain, draw)."""
+    shape = next(iter(draws.values())).shape[:2]
+    flat = {name: x.reshape(shape[0] * shape[1], *x.shape[2:]) for name, x in draws.items()}
+    with TRACING, jax.enable_x64(True):
+        priors, likelihood = jax.device_get(_evaluate(program, data, flat))
+    return {name: x.reshape(shape) for name, x in priors.items()}, likelihood.reshape(shape)
+
+
+def site_log_density(site: dict[str, Any]) -> Array:
+    """By element, with any scale that a plate or a handler gave it."""
+    return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
+
+
+def run_with(program: ProgramFunction, data: Any, draw: Sites) -> dict[str, Any]:
+    """The trace, with the latent sample sites at the draw's values."""
+
+    def latent(site: dict[str, Any]) -> Array | None:
+        wanted = site["type"] == "sample" and not site["is_observed"]
+        return draw[site["name"]] if wanted else None
+
+    with handlers.block():
+        return handlers.trace(handlers.substitute(program, substitute_fn=latent)).get_trace(data)
+
+
+@partial(jax.jit, static_argnums=0)
+def _evaluate(program: ProgramFunction, data: Any, draws: Sites) -> tuple[Sites, Array]:
+    def one(draw: Sites) -> tuple[Sites, Array]:
+        sites = [
+            site for site in run_with(program, data, draw).values() if site["type"] == "sample"
+        ]
+        priors = {s["name"]: site_log_density(s).sum() for s in sites if not s["is_observed"]}
+        return priors, jnp.asarray(
+            sum(site_log_density(s).sum() for s in sites if s["is_observed"])
+        )
+
+    return jax.lax.map(one, draws)

@@ -1,0 +1,1 @@
+"""Comparing and checking any model, through the hooks of `Fit` and `Problem`."""

@@ -1,0 +1,72 @@
+"""Leave-future-out: each late row of the pre-period, forecast one step ahead from those before it.
+
+The model is refitted at a few origins, and sees nothing after one, not even for its scaling. Up to
+the next origin, the filter takes in each row once it is scored, and importance weights update the
+parameters (Bürkner, Gabry and Vehtari 2020).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from impactzoo.diagnostics.predictive import normal
+from impactzoo.diagnostics.scores import forecast_scores
+from impactzoo.inference.chains import Draws
+from impactzoo.inference.padding import pad_rows
+from impactzoo.inference.refits import sample_each
+from impactzoo.inference.settings import Settings
+from impactzoo.models.causal_impact.forecast_errors import forecasts
+from impactzoo.models.causal_impact.observations import observe
+from impactzoo.models.causal_impact.problem import ImpactProblem
+from impactzoo.models.causal_impact.refits import fitted_table, on_grid
+from impactzoo.models.fit import future_folds
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.result import CausalImpactFit
+
+
+def future_scores(
+    fit: CausalImpactFit, folds: int, interval: float, options: dict[str, Any]
+) -> pd.DataFrame:
+    table = fitted_table(fit.model, fit.idata)[fit._rows()["pre"].to_numpy()]
+    known = table.index[table.iloc[:, 0].notna()]
+    options = dict(options)
+    progress = options.pop("progress", None)
+    settings = fit.model._checked(replace(Settings(), **options))
+    windows = [known[places] for places in future_folds(len(known), folds)]
+    problems = [_bound(fit, table, window) for window in windows]
+
+    def score(place: int, draws: Draws, _: Draws) -> pd.DataFrame:
+        problem, window = problems[place], windows[place]
+        data, units, logged = problem.data, problem.units, fit.model.transform == "log"
+        rows = data.steps[np.isin(data.times, window)]
+        actual = table.iloc[:, 0][window].to_numpy()
+        response, seen = problem.series.response.copy(), np.zeros(rows[-1] + 1, bool)
+        response[rows] = ((np.log(actual) if logged else actual) - units.center) / units.scale
+        seen[np.flatnonzero(problem.series.observed)] = seen[rows] = True
+        series = replace(problem.series, response=response, observed=pad_rows(seen))
+
+        mean, sd = (x[:, rows] for x in forecasts(draws, series))
+        ahead = normal(units.center + units.scale * mean, units.scale * sd, logged)
+        joint = np.pad(ahead.log_density(actual).cumsum(axis=1), ((0, 0), (1, 0)))
+        random = np.random.default_rng(settings.seed)
+        picks = [random.choice(len(mean), len(mean), p=softmax(x)) for x in joint.T[:-1]]
+        samples = np.take_along_axis(ahead.sample(random), np.transpose(picks), axis=0)
+        return forecast_scores(samples, actual, interval).assign(
+            elpd=np.diff(logsumexp(joint, axis=0))
+        )
+
+    def target(place: int) -> Any:
+        return problems[place].target(settings.sampler)
+
+    return pd.concat(sample_each(range(len(windows)), target, score, settings, progress))
+
+
+def _bound(fit: CausalImpactFit, table: pd.DataFrame, window: pd.Index) -> ImpactProblem:
+    model = on_grid(fit.model, table, (window[0], window[0]))
+    return ImpactProblem(model, observe(model, table), blind=True)

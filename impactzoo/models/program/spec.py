@@ -1,0 +1,112 @@
+"""A user's own NumPyro function, as the user specifies it."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import marshal
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from impactzoo.data.arguments import names
+from impactzoo.data.categories import categories, codes_among, is_category
+from impactzoo.data.columns import column, numbers
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
+from impactzoo.data.specs import NOT_STORED
+from impactzoo.models.model import Model, Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from impactzoo.models.program.result import ProgramFit
+
+Levels = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Program(Model["ProgramFit"]):
+    """Any NumPyro function, with all that the other models can do.
+
+    Attributes:
+        function: Each of its parameters gets the data's column of that name, as an array. One that
+            has a default may lack a column. Categories arrive as whole numbers from 0, in sorted
+            order. Fix anything else, such as their number, with `functools.partial`.
+        gibbs: Your own update for `gibbs_sites`, which alternates with NUTS for the other sites. It
+            is called with a key, every site's present value, and any of the function's columns that
+            it names. It returns a draw of those sites from their conditional distribution.
+        gibbs_sites: The names of those sites.
+        name: What reports call the model. By default, the function's name.
+    """
+
+    function: Callable[..., Any] | None = field(default=None, metadata=NOT_STORED)
+    _: KW_ONLY
+    gibbs: Callable[..., Any] | None = field(default=None, metadata=NOT_STORED)
+    gibbs_sites: Sequence[str] = ()
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        for role in ("function", "gibbs"):
+            if not ((value := getattr(self, role)) is None or callable(value)):
+                raise DataError(f"{role} is {shown(value)}. Give a function.")
+        inner = getattr(self.function, "func", self.function)
+        self._set(
+            gibbs_sites=names("gibbs_sites", self.gibbs_sites),
+            name=str(self.name or getattr(inner, "__name__", "program")),
+        )
+        if self.function and bool(self.gibbs) != bool(self.gibbs_sites):
+            raise DataError("gibbs and gibbs_sites go together. Give both, or neither.")
+
+    @property
+    def _kernels(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("gibbs",) if self.gibbs_sites else ()
+
+    def __str__(self) -> str:
+        own = f", with its own update for {', '.join(self.gibbs_sites)}" * bool(self.gibbs_sites)
+        return f"Program: {self.name}{own}"
+
+    def _columns(self, table: pd.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
+        """The function's arguments. It adds to `levels` the categories that are not there yet."""
+        if self.function is None:
+            raise DataError(
+                "This needs the program's function, and a saved fit holds no code. Pass it again: "
+                "fit.with_function(function)."
+            )
+        columns: dict[str, np.ndarray] = {}
+        for name, parameter in inspect.signature(self.function).parameters.items():
+            optional = parameter.default is not parameter.empty and name not in table
+            if optional or parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+                continue
+            if name in levels or is_category(cells := column(table, name)):
+                known = levels.setdefault(name, categories(column(table, name)))
+                columns[name] = codes_among(table[name], known)
+            else:
+                values = numbers(table, name)
+                columns[name] = values.astype(int) if cells.dtype.kind in "biu" else values
+        return columns
+
+    def _bind(self, table: pd.DataFrame) -> Problem:
+        levels: Levels = {}
+        columns = self._columns(table, levels)
+
+        from impactzoo.models.program.problem import ProgramProblem
+
+        return ProgramProblem(self, columns, levels)
+
+    def _fingerprint(self) -> str:
+        digest = hashlib.sha256()
+        for function in filter(None, (self.function, self.gibbs)):
+            code = getattr(getattr(function, "func", function), "__code__", None)
+            constants = [x for x in getattr(code, "co_consts", ()) if not inspect.iscode(x)]
+            digest.update(marshal.dumps(code and (code.co_code, code.co_names, constants), 2))
+            digest.update(repr(getattr(function, "keywords", "")).encode())
+        return super()._fingerprint() + digest.hexdigest()
+
+    def _result(self, idata: xr.DataTree) -> ProgramFit:
+        from impactzoo.models.program.result import ProgramFit
+
+        return ProgramFit(self, idata)

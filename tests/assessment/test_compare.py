@@ -1,0 +1,158 @@
+"""Scores against refits and closed forms, and what `compare` refuses."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
+from typer.testing import CliRunner
+
+import impactzoo as iz
+from impactzoo.cli import app
+from impactzoo.diagnostics.scores import forecast_scores, stacking_weights
+from tests.support.monte_carlo import assert_agree
+from tests.support.zoo import MODELS, table
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::impactzoo.DataWarning", "ignore::impactzoo.ConvergenceWarning"
+)
+DATA = table()
+
+
+def elpd(fit, *arguments, **options):
+    return iz.compare({"only": fit}, *arguments, **options).loc["only"]
+
+
+def test_leave_one_out_matches_exact_refits():
+    fit = MODELS["glm"].fit(DATA)
+    approximate, exact = elpd(fit), elpd(fit, "kfold", folds=30)
+    # Far inside the score's own standard error, which is about 4.
+    assert approximate["elpd"] == pytest.approx(exact["elpd"], abs=0.1 * exact["se"])
+
+
+def test_leave_future_out_matches_explicit_refits():
+    """Each refit forecasts one row, and its draws give that row's density given the last level."""
+    model, densities = replace(MODELS["level"], priors="paper", transform="log"), []
+    for row in range(13, 22):
+        fit = replace(model, post=row).fit(DATA[: row + 1])
+        posterior, parts = fit.idata["posterior"], fit.components()
+        center = parts["level"][..., -2] + parts["regression"][..., -1]
+        sd = np.hypot(posterior["noise_sd"], posterior["level_sd"])
+        densities.append(np.log(stats.lognorm(sd, scale=np.exp(center)).pdf(DATA["y"][row]).mean()))
+    fit = model.fit(DATA)
+    every, some = elpd(fit, folds=9, chains=4), elpd(fit, folds=3)
+    assert every["elpd"] == pytest.approx(sum(densities), abs=0.1 * every["se"])
+    assert some["elpd"] == pytest.approx(sum(densities), abs=some["se"])
+
+
+@pytest.mark.parametrize("name", ["level", "mmm"])
+def test_nothing_held_out_enters_a_refit(name):
+    """The last fitted row changes beyond recognition, and only its own score moves."""
+    last, options = 21 if name == "level" else 29, {"seed": 0, "chains": 1}
+    changed = DATA.copy()
+    changed.loc[last, ["y", "a"]] = 100.0, 50.0
+    fits = (MODELS[name].fit(data, draws=100, chains=1) for data in (DATA, changed))
+    before, after = (fit._future_scores(2, 0.9, options) for fit in fits)
+    pd.testing.assert_frame_equal(before[:-1], after[:-1], rtol=1e-9)
+    assert after["elpd"].iloc[-1] < before["elpd"].iloc[-1] - 10
+
+
+def test_collapsed_data_is_scored_by_row_with_its_jacobian():
+    fit = MODELS["ab"].fit(DATA)
+    mu, sigma2 = (
+        fit.idata["posterior"][name].to_numpy()[..., DATA["on"]] for name in ("mu", "sigma2")
+    )
+    logs = np.log(DATA["y"].to_numpy())
+    np.testing.assert_allclose(
+        fit.log_likelihood(), stats.norm(mu, sigma2**0.5).logpdf(logs) - logs
+    )
+    split = MODELS["ab"].fit(DATA[:11]).update(DATA[11:])
+    np.testing.assert_allclose(split.log_likelihood(), fit.log_likelihood())
+
+    fit = MODELS["causes"].fit(DATA)
+    chance = fit.predict(DATA).to_numpy()
+    each = np.where(DATA["hit"], chance, 1 - chance).reshape(-1, 30)
+    np.testing.assert_allclose(np.exp(fit.log_likelihood()).to_numpy().reshape(-1, 30), each)
+    assert elpd(fit)["elpd"] == pytest.approx(-np.log((1 / each).mean(0)).sum(), abs=0.05)
+    assert elpd(fit, "kfold")["elpd"] == pytest.approx(elpd(fit)["elpd"], abs=elpd(fit)["se"])
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return {"b": iz.GLM("y ~ b + on").fit(DATA), "a": MODELS["glm"].fit(DATA)}
+
+
+def test_the_table_and_the_average(fits):
+    result = iz.compare(fits)
+    assert list(result.index) == ["a", "b"]
+    assert list(result) == ["elpd", "se", "elpd_diff", "se_diff", "weight", "pareto_k", "doubtful"]
+    assert result["elpd_diff"].tolist() == pytest.approx([0, result["elpd"].diff()["b"]])
+    assert result["elpd_diff"]["b"] < -2 * result["se_diff"]["b"]
+    means = iz.side_by_side(fits).loc["noise_sd", "mean"]
+    average = iz.model_average(fits, {"a": 1, "b": 3})
+    assert average.loc["noise_sd", "mean"] == pytest.approx((means["a"] + 3 * means["b"]) / 4)
+    assert list(average.index) == ["Intercept", "b", "noise_sd"]
+
+
+def test_the_command(fits, tmp_path):
+    for name, fit in fits.items():
+        fit.save(tmp_path / f"{name}.nc")
+    files = [str(tmp_path / f"{name}.nc") for name in fits]
+    result = CliRunner().invoke(
+        app, ["compare", *files, "--json", "--report", f"{tmp_path}/r.html"]
+    )
+    assert json.loads(result.stdout) == iz.compare(fits).to_dict("index")
+    assert "a predicts best, by more" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_an_outlier_gets_a_pareto_warning():
+    with pytest.warns(iz.DataWarning, match="Pareto k above"):
+        elpd(MODELS["glm"].fit(DATA.eval("y = y + 30 * (a == a.max())")))
+
+
+def test_refusals(fits):
+    others = {
+        "30 observations and 'other' has 29": MODELS["glm"].fit(DATA[:29]),
+        "Observation 4 is": MODELS["glm"].fit(DATA.eval("y = y + (index == 4)")),
+        'Use method="loo"': MODELS["mmm"].fit(DATA, draws=100, chains=1),
+    }
+    for message, other in others.items():
+        with pytest.raises(iz.DataError, match=message):
+            iz.compare({"a": fits["a"], "other": other})
+    counts = {"count": MODELS["causes"].fit(DATA), "amount": iz.GLM("hit ~ a + b").fit(DATA)}
+    with pytest.raises(iz.DataError, match="a probability and the other a density"):
+        iz.compare(counts)
+
+
+def test_stacking_and_crps():
+    rng = np.random.default_rng(0)
+    scores = rng.normal(size=(200, 2)) + np.array([0.3, 0])
+    best = minimize_scalar(lambda w: -logsumexp(scores, 1, [w, 1 - w]).sum(), bounds=(0, 1)).x
+    np.testing.assert_allclose(stacking_weights(scores), [best, 1 - best], atol=1e-4)
+    crps = forecast_scores(rng.normal(size=(4000, 100)), np.ones(100), 0.5)["crps"]
+    exact = 2 * stats.norm.cdf(1) - 1 + 2 * stats.norm.pdf(1) - np.pi**-0.5
+    assert_agree({"crps": (crps.mean() - exact) / crps.sem()})
+
+
+@pytest.mark.parametrize("name", ["level", "mmm", "ab", "glm", "causes"])
+def test_checks_and_sensitivity_of_every_model(name):
+    fit = MODELS[name].fit(DATA, chains=2)
+    prior, posterior = MODELS[name].predictive_check(DATA), fit.predictive_check()
+    assert prior.replicates.shape == posterior.replicates.shape == (200, len(prior.observed))
+    before, after = (check.table.loc["mean"] for check in (prior, posterior))
+    assert after["lower"] < after["observed"] < after["upper"]
+    assert after["upper"] - after["lower"] < before["upper"] - before["lower"]
+    assert "prior" in str(prior)
+    assert posterior.plot().png()
+    sensitivity = fit.prior_sensitivity()
+    assert list(sensitivity.index) == list(fit.summary().index)
+    assert sensitivity["likelihood"].max() > 0.02
+
+
+def test_a_conflicting_prior_is_found():
+    fit = replace(MODELS["causes"], prior={"on": (1, 60)}).fit(DATA)
+    assert fit.prior_sensitivity().loc["on", "finding"] == "prior and data conflict"
