@@ -3,7 +3,7 @@
 from impactzoo._version import __version__
 from impactzoo.data import datasets
 from impactzoo.data.errors import DataError, DataWarning
-from impactzoo.data.tables import read_table
+from impactzoo.data.reading.reader import read_table
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.priors import SdPrior
 from impactzoo.inference.samplers import HMC, NUTS

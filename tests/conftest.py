@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,11 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# The workers and their subprocesses share one compile cache, which starts empty.
+if "IMPACTZOO_CACHE" not in os.environ:
+    CACHE = tempfile.TemporaryDirectory()
+    os.environ["IMPACTZOO_CACHE"] = CACHE.name
 
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
 

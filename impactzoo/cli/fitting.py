@@ -7,6 +7,7 @@ from typing import Any
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
 from impactzoo.data.errors import DataError
+from impactzoo.data.reading.reader import read_table, with_names
 from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.model import Model
 
@@ -32,6 +33,14 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
         store: options.Store = None,
         scheduler: options.Scheduler = None,
         summaries_only: options.SummariesOnly = False,
+        sheet: options.Sheet = None,
+        encoding: options.Encoding = None,
+        delimiter: options.Delimiter = None,
+        decimal: options.Decimal = None,
+        date_order: options.DateOrder = None,
+        header: options.Header = None,
+        totals: options.Totals = None,
+        repeats: options.Repeats = None,
         interval: options.Interval = 0.95,
         as_json: options.Json = False,
         report: options.Report = None,
@@ -43,13 +52,26 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
             output.check(file)
             specified = specify(**choices)
             model, check = (specified, None) if isinstance(specified, Model) else specified
+            table = read_table(
+                file,
+                sheet=sheet,
+                encoding=encoding,
+                delimiter=delimiter,
+                decimal=decimal,
+                date_order=date_order,
+                header=header,
+                totals=totals,
+                repeats=repeats,
+            )
+            keys = options.column_names(by or "")
+            table = with_names(table, [*model._named_columns, *keys])
             sampling: dict[str, Any] = {"draws": draws, "chains": chains, "seed": seed}
             sampling |= {"warmup": warmup, "sampler": sampler}
             sampling |= {"device": device, "precision": precision}
             if by is None:
                 if store or scheduler or summaries_only:
                     raise DataError("--store, --scheduler and --summaries-only need --by. Add it.")
-                fit = model.fit(file, **sampling)
+                fit = model.fit(table, **sampling)
                 said |= output.deliver(fit, check and check(fit, interval))
                 return
             if check:
@@ -58,7 +80,7 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
                 raise DataError("--save writes one fit. For a batch, use --store.")
             keeping = {"store": store, "keep_fits": bool(store) and not summaries_only}
             sampling |= keeping | {"client": scheduler, "interval": interval}
-            output.deliver_batch(fit_many(model, file, options.column_names(by), **sampling))
+            output.deliver_batch(fit_many(model, table, keys, **sampling))
 
     # Typer reads the options from the signature, so the model's take the place of **choices.
     file, *shared, _ = inspect.signature(command).parameters.values()

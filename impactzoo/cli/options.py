@@ -1,7 +1,7 @@
 """The arguments that commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,8 +11,24 @@ from impactzoo.data.messages import shown
 _SAMPLING, _BATCH, _OUTPUT = "Sampling", "Batches", "Output"
 
 DataFile = Annotated[
-    Path, Argument(metavar="FILE", help="A table with a header line, such as CSV.")
+    Path, Argument(metavar="FILE", help="CSV, TSV, Excel or Parquet, or - for standard input.")
 ]
+
+
+def _reading(metavar: str, help: str) -> Any:
+    return Option(
+        metavar=metavar, help=help, rich_help_panel="Reading, where the file leaves doubt"
+    )
+
+
+Sheet = Annotated[str | None, _reading("NAME", "A workbook's sheet.")]
+Encoding = Annotated[str | None, _reading("NAME", "Such as cp1250.")]
+Delimiter = Annotated[str | None, _reading("CHAR", "What is between cells.")]
+Decimal = Annotated[str | None, _reading(".|,", "The decimal mark.")]
+DateOrder = Annotated[str | None, _reading("dmy|mdy|ymd", "The order in dates.")]
+Header = Annotated[int | None, _reading("LINE", "The line of column names, from 1.")]
+Totals = Annotated[str | None, _reading("drop|keep", "What to do with the last row.")]
+Repeats = Annotated[str | None, _reading("number", "Call a second column x x.2.")]
 
 Draws = Annotated[int, Option(help="Draws kept from each chain.", rich_help_panel=_SAMPLING)]
 Chains = Annotated[int, Option(help="Independent chains.", rich_help_panel=_SAMPLING)]

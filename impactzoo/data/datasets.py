@@ -5,7 +5,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from impactzoo.data.tables import read_table
+from impactzoo.data.reading.reader import read_table
 
 __all__ = ["checkout", "marketing", "seatbelts", "subscribers", "three_causes"]
 

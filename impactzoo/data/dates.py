@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from impactzoo.data.columns import reject
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import shown
 
 _OFFSET = r"(?<=\d)(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 _QUARTER = r"^(\d{4})[- ]?[Qq]([1-4])$"
@@ -52,8 +54,15 @@ class Dates:
         return bool(self.clock.is_normalized)
 
 
-def parse_dates(cells: pd.Series) -> Dates:
-    """Read text as ISO 8601 dates, or else in the one common spelling that fits every cell."""
+class AmbiguousDatesError(DataError):
+    """Two spellings fit every cell, and give different dates."""
+
+
+def parse_dates(cells: pd.Series, order: str | None = None) -> Dates:
+    """Read text as ISO 8601 dates, or else in the one common spelling that fits every cell.
+
+    `order`, such as "dmy", rules out the numeric spellings in any other.
+    """
     text = cells.astype(str).str.strip()
     # pandas would read "now" and "today" as dates.
     reject(cells, ~text.str.contains(r"\d").to_numpy(), "is not a date", _REMEDY)
@@ -63,7 +72,7 @@ def parse_dates(cells: pd.Series) -> Dates:
     local = text.str.replace(_OFFSET, r"\1", regex=True)
     clock = _parse(local, "ISO8601")
     if pd.isna(clock[0]):
-        return Dates.of(_parse_other_spellings(cells, text))
+        return Dates.of(_parse_other_spellings(cells, text, order))
     reject(cells, clock.isna(), "is not a date written like the first", _REMEDY)
 
     has_offset = (local != text).to_numpy()
@@ -83,9 +92,15 @@ def _parse(text: pd.Series, spelling: str) -> pd.DatetimeIndex:
     return times.tz_convert(None)
 
 
-def _parse_other_spellings(cells: pd.Series, text: pd.Series) -> pd.DatetimeIndex:
+def _parse_other_spellings(
+    cells: pd.Series, text: pd.Series, order: str | None
+) -> pd.DatetimeIndex:
     text = text.str.replace(r"[-/.,\s]+", " ", regex=True)
     spellings = [each for each in _SPELLINGS if _parse(text.iloc[:1], each).notna().all()]
+    if order:
+        spellings = [
+            x for x in spellings if x[1:8:3].lower() == order or "%b" in x.lower()
+        ] or spellings
     if not spellings:
         reject(cells.iloc[:1], np.array([True]), "is not a date", _REMEDY)
     best, *others = sorted((_parse(text, each) for each in spellings), key=lambda t: t.isna().sum())
@@ -95,5 +110,10 @@ def _parse_other_spellings(cells: pd.Series, text: pd.Series) -> pd.DatetimeInde
             differs = best != other
             first = differs.argmax()
             readings = f"{best[first]:%Y-%m-%d} or {other[first]:%Y-%m-%d}"
-            reject(cells, differs, f"is ambiguous: it could mean {readings}", _REMEDY)
+            if differs.any():
+                raise AmbiguousDatesError(
+                    f"Column {shown(cells.name)}, row {shown(cells.index[first])}: the value "
+                    f"{shown(cells.iloc[first])} is ambiguous: it could mean {readings}. {_REMEDY} "
+                    "For a file, you may give date_order= (--date-order dmy, mdy or ymd)."
+                )
     return best

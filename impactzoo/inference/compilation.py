@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from impactzoo.inference.cache import disk_cache
 from impactzoo.inference.kernel import Kernel, Sites
 
 BLOCK = 250
@@ -126,7 +127,7 @@ def _compile(
     data = jax.tree.unflatten(form[0], [stand_in(*leaf) for leaf in form[1]])
     shared, own = jax.ShapeDtypeStruct((), whole), stand_in((), whole)
     # This thread traces while the others compile.
-    with ThreadPoolExecutor() as pool:
+    with disk_cache(), ThreadPoolExecutor() as pool:
         started = jax.jit(chain.start).lower(shared, own, own, data)
         compiling = [pool.submit(started.compile, options)]
         advanced = jax.jit(chain.advance).lower(shared, started.out_info, data)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from impactzoo.data.arguments import choice, whole_number
-from impactzoo.data.errors import DataWarning
+from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.specs import Spec, to_json
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
@@ -28,6 +28,23 @@ if TYPE_CHECKING:
     from impactzoo.inference.kernel import Kernel
     from impactzoo.models.assessment.checks import PredictiveCheck
     from impactzoo.models.fit import Fit
+
+
+MOST_VALUES = 10**9
+"""In one fit's draws: 8 GB."""
+_ROLES = (
+    "response",
+    "time",
+    "controls",
+    "channels",
+    "geo",
+    "variant",
+    "causes",
+    "trials",
+    "weights",
+    "exposure",
+    "groups",
+)
 
 
 class Digest(NamedTuple):
@@ -46,6 +63,11 @@ class Problem(ABC):
     def notes(self) -> tuple[str, ...]:
         """What was done to the data that the user should know, each with its remedy."""
         return ()
+
+    @property
+    def values_per_draw(self) -> int:
+        """Roughly, if they grow with the data."""
+        return 20
 
     def digest(self, draws: Draws, interval: float) -> Digest | None:
         """Where a batch can have this without building the fit."""
@@ -85,6 +107,15 @@ class Problem(ABC):
     @abstractmethod
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
         """The groups of a simulation from the prior, in the user's units."""
+
+
+def check_size(problem: Problem, settings: Settings) -> None:
+    if (size := problem.values_per_draw * settings.draws * settings.chains) > MOST_VALUES:
+        raise DataError(
+            f"The draws would take about {8 * size / 1e9:,.0f} GB, above the limit of "
+            f"{8 * MOST_VALUES / 1e9:g}. Use at most {MOST_VALUES // problem.values_per_draw:,} "
+            "draws over all chains, or fewer rows, such as daily totals in place of hourly ones."
+        )
 
 
 Result = TypeVar("Result", bound="Fit")
@@ -135,7 +166,8 @@ class Model(Spec, ABC, Generic[Result]):
             DataWarning: Some data was left out, or an assumption is in doubt.
         """
         settings = self._checked(Settings(draws, chains, seed, warmup, sampler, device, precision))
-        problem = self._bind(as_table(data))
+        problem = self._bind(as_table(data, self._named_columns))
+        check_size(problem, settings)
 
         from impactzoo.inference.chains import run_chains
 
@@ -157,7 +189,7 @@ class Model(Spec, ABC, Generic[Result]):
         `data` gives the rows, the predictors and the scales to which the priors refer.
         """
         draws, seed = whole_number("draws", draws), checked_seed(seed)
-        problem = self._bind(as_table(data))
+        problem = self._bind(as_table(data, self._named_columns))
         for note in problem.notes:
             warnings.warn(note, DataWarning, stacklevel=2)
         return _tree(problem.prior_groups(draws, seed), {}, problem, seed=seed)
@@ -173,6 +205,12 @@ class Model(Spec, ABC, Generic[Result]):
         groups = {names.get(name, name): node.to_dataset() for name, node in tree.children.items()}
         check = self._result(xr.DataTree.from_dict(groups)).predictive_check(replicates, seed)
         return replace(check, source="prior")
+
+    @property
+    def _named_columns(self) -> list[str]:
+        """Those that the model asks for by name."""
+        roles = [getattr(self, role, None) or () for role in _ROLES]
+        return [name for role in roles for name in ([role] if isinstance(role, str) else role)]
 
     def _checked(self, settings: Settings) -> Settings:
         """The settings with a general sampler's name replaced by its object."""

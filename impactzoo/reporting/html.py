@@ -22,6 +22,20 @@ def write_page(
 
 def page_html(page: Page, diagnostics: pd.DataFrame | None, model: str) -> str:
     """The page with its charts, a `Diagnosis.table`, and the printed `model` with its priors."""
+    table = None if diagnostics is None else _diagnostics_table(diagnostics)
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(page=page, diagnostics=table, model=model, version=__version__)
+    )
+
+
+def page_fragment(page: Page) -> str:
+    """The page's words and table, in the style of the notebook that shows them."""
+    return _environment().get_template("notebook.html").render(page=page)
+
+
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("impactzoo.reporting"),
         autoescape=True,
@@ -30,10 +44,7 @@ def page_html(page: Page, diagnostics: pd.DataFrame | None, model: str) -> str:
         lstrip_blocks=True,
     )
     environment.filters["data_uri"] = _data_uri
-    table = None if diagnostics is None else _diagnostics_table(diagnostics)
-    return environment.get_template("report.html").render(
-        page=page, diagnostics=table, model=model, version=__version__
-    )
+    return environment
 
 
 def _data_uri(chart: Chart) -> str:

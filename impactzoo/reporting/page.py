@@ -59,6 +59,11 @@ class Presentable(ABC):
     def page(self, interval: float = 0.95) -> Page:
         """All that the terminal and the report say, before either lays it out."""
 
+    def _repr_html_(self) -> str:
+        from impactzoo.reporting.html import page_fragment
+
+        return page_fragment(self.page())
+
     def __repr__(self) -> str:
         from impactzoo.reporting.terminal import page_text
 

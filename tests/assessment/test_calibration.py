@@ -34,9 +34,9 @@ def test_a_kernel_is_calibrated_and_a_planted_bug_is_not(name):
     right = calibrated(CASES[name], 100, level=0.001, draws=200)
     assert right.ok
     assert right.plot().png()
-    assert "are not uniform" in str(
-        calibrated(CASES[name], 100, level=0.001, draws=200, planted=True)
-    )
+    wrong = calibrated(CASES[name], 100, level=0.001, draws=200, planted=True)
+    assert not wrong.ok
+    assert "are not uniform" in wrong.page().verdict
 
 
 def schools(se, y=None):

@@ -150,7 +150,8 @@ def test_checks_and_sensitivity_of_every_model(name):
     assert posterior.plot().png()
     sensitivity = fit.prior_sensitivity()
     assert list(sensitivity.index) == list(fit.summary().index)
-    assert sensitivity["likelihood"].max() > 0.02
+    # A causal impact's likelihood speaks only of its sds here, which R's priors all but fix.
+    assert (sensitivity["likelihood"].max() > 0.02) == (name != "level")
 
 
 def test_a_conflicting_prior_is_found():

@@ -21,7 +21,7 @@ ROW = np.arange(800)
 
 def said(errors=NOISE, frequency="D", controls=None, components=()):
     times = pd.date_range("2020-01-01", periods=800, freq=frequency)
-    evidence = Evidence(times, ROW, errors, ROW < 700, ROW >= 700, controls or {})
+    evidence = Evidence(times, ROW, errors, ROW < 700, ROW >= 700, controls or {}, 1.0)
     return " ".join(cautions(evidence, components, np.ones(9)))
 
 
@@ -49,7 +49,7 @@ def test_badly_behaved_errors_and_controls():
     assert "variance grew" in said(NOISE * np.where(ROW > 400, 3, 1))
     assert "'x' jumps" in said(controls={"x": NOISE + 8 * (ROW >= 700)})
     assert "'x' goes far outside" in said(controls={"x": NOISE + np.maximum(ROW - 700, 0) / 5})
-    assert said(controls={"x": NOISE.cumsum()}) == ""
+    assert said(controls={"x": NOISE.cumsum(), "slight": (NOISE + 8 * (ROW >= 700)) / 100}) == ""
 
 
 def test_one_step_errors_are_those_of_a_dense_whitening():
@@ -103,11 +103,13 @@ def test_placebos_join_the_report(tmp_path):
 
 def test_power_is_the_rate_of_detection_in_a_direct_simulation():
     """Futures are simulated from the posterior's parameters, and each is fitted afresh."""
-    data, lifts, runs = table()[:22], (0.0, 0.02, 0.04), 300
+    data, lifts, runs = table()[:22].eval("a = a + index / 2"), (0.0, 0.02, 0.04), 300
     power = replace(MODEL, post=None).power(data, lifts, [3, 8])
-    assert power.table.equals(MODEL.power(table(), lifts, [3, 8]).table)
+    assert power.table.equals(MODEL.power(pd.concat([data, table()[22:]]), lifts, [3, 8]).table)
 
-    future = pd.concat([data, data[::-1][:8]], ignore_index=True)
+    data = data[["y", "a", "b"]]
+    gone_on = data[::-1][:8] + np.outer(2 * np.arange(8) + 1, np.polyfit(data.index, data, 1)[0])
+    future = pd.concat([data, gone_on], ignore_index=True)
     fit, rng = MODEL.fit(future, seed=1), np.random.default_rng(0)
     draws = fit.idata["posterior"].to_dataset().stack(run=["chain", "draw"]).transpose("run", ...)
     draws = draws.isel(run=slice(0, 13 * runs, 13))

@@ -18,7 +18,7 @@ from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.turns import TURN, aside
 from impactzoo.models.batch.members import seed_of
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model, Problem, check_size
 
 if TYPE_CHECKING:
     from impactzoo.inference.chains import Draws, Target
@@ -87,7 +87,8 @@ def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashab
 def _bind(chunk: Chunk, key: Hashable) -> _Member:
     model, table = chunk.tasks[key]
     model = model._for_key(key)
-    problem = model._bind(as_table(table))
+    problem = model._bind(as_table(table, model._named_columns))
+    check_size(problem, chunk.settings)
     settings = replace(chunk.settings, seed=seed_of(chunk.settings.seed, key))
     return _Member(model, problem, problem.target(settings.sampler), settings)
 

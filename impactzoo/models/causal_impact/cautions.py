@@ -31,7 +31,8 @@ class Evidence(NamedTuple):
     pre: np.ndarray
     post: np.ndarray
     controls: dict[str, np.ndarray]
-    """Those that are more likely in the model than not."""
+    """Each one's part of the fit: its values times its mean coefficient."""
+    noise_sd: float
 
 
 def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any) -> Iterator[str]:
@@ -47,7 +48,10 @@ def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any)
         cycles = list(_cycles(evidence, rows, components))
         yield from cycles or _errors(evidence.errors[rows], evidence.times, rows)
     for name, values in evidence.controls.items():
-        yield from _control(name, values[evidence.pre], values[evidence.post])
+        before, after = values[evidence.pre], values[evidence.post]
+        # A control that moves the forecast by less than the noise cannot mislead.
+        if np.abs(after - before.mean()).max() > evidence.noise_sd and np.ptp(before):
+            yield from _control(name, before, after, values[: evidence.post.argmax()])
 
 
 def _cycles(evidence: Evidence, rows: np.ndarray, components: Sequence[Component]) -> Iterator[str]:
@@ -90,7 +94,7 @@ def _errors(errors: np.ndarray, times: pd.Index, rows: np.ndarray) -> Iterator[s
         yield (
             f"The one-step forecast errors are correlated, most at lag {abs(products).argmax() + 1}"
             ", so the interval is probably too narrow. Add a season of that length if there is "
-            'one, or use the components of priors="adaptive".'
+            "one, or else a component that lets the series wander."
         )
     sizes, third = np.abs(errors), size // 3
     worst, early, late = (
@@ -112,13 +116,18 @@ def _errors(errors: np.ndarray, times: pd.Index, rows: np.ndarray) -> Iterator[s
         )
 
 
-def _control(name: str, before: np.ndarray, after: np.ndarray) -> Iterator[str]:
+def _control(
+    name: str, before: np.ndarray, after: np.ndarray, lead_in: np.ndarray
+) -> Iterator[str]:
     width = min(3, len(after))
     means = np.convolve(before, np.full(width, 1 / width), "valid")
     shifts = np.abs(means[width:] - means[:-width])
     low, high = before.min(), before.max()
     beyond = max(after.max() - high, low - after.min()) / (high - low)
-    if len(shifts) >= 10 and abs(after[:width].mean() - means[-1]) > 1.5 * shifts.max():
+    if (
+        len(shifts) >= 10
+        and abs(after[:width].mean() - lead_in[-width:].mean()) > 1.5 * shifts.max()
+    ):
         yield (
             f"The control {shown(name)} jumps at the intervention, far more than it ever did "
             "before. If the intervention moved it, the effect is misjudged: leave it out."

@@ -27,7 +27,7 @@ class Placebos(Presentable):
     """Pretend effects beside the real one.
 
     `table` has the average effect of each, by `kind` ("real", "date" or "control") and `name`. Its
-    `score` is the effect's median over its sd, and `alarm` is whether its interval excludes 0.
+    `score` is the median over the reach of its interval toward 0, so beyond ±1 it is an `alarm`.
     """
 
     table: pd.DataFrame
@@ -45,7 +45,7 @@ class Placebos(Presentable):
         return int((sizes >= sizes.iloc[0]).sum())
 
     def plot(self) -> Figure:
-        """Each effect in units of its own standard deviation."""
+        """Each effect in units of its own uncertainty."""
         from impactzoo.models.causal_impact.plots import placebo_figure
 
         return placebo_figure(self.table, self.interval)
@@ -86,7 +86,8 @@ def run_placebos(
     for start in sorted(set(starts.astype(int))):
         key, window = ("date", span(rows.index[[start]])), pre[start : start + length]
         # The later rows stay, unfitted, so that the refits have one length.
-        earlier = table.loc[pre]
+        if (earlier := table.loc[pre]).loc[window].iloc[:, 0].isna().all():
+            continue
         tables[key] = earlier.drop(window[earlier.loc[window].iloc[:, 0].isna()])
         models[key] = on_grid(fit.model, tables[key], (window[0], window[-1]))
     if tables and length < len(post):
@@ -107,7 +108,7 @@ def run_placebos(
     effects = pd.concat([fit.summary(interval).loc[["average_effect"]], effects]).set_axis(
         pd.MultiIndex.from_tuples([real, *effects.index], names=["kind", "name"])
     )
+    near = effects["lower"].where(effects["median"] > 0, effects["upper"])
+    score = effects["median"] / (effects["median"] - near).abs()
     alarm = (effects["lower"] > 0) | (effects["upper"] < 0)
-    return Placebos(
-        effects.assign(score=effects["median"] / effects["sd"], alarm=alarm), interval, tuple(notes)
-    )
+    return Placebos(effects.assign(score=score, alarm=alarm), interval, tuple(notes))

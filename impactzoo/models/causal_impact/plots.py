@@ -96,10 +96,13 @@ def inclusion_figure(inclusion: pd.DataFrame) -> Figure:
 
 
 def placebo_figure(table: pd.DataFrame, interval: float) -> Figure:
-    title = f"Effects in units of their sd, with {percentage(interval)} intervals"
+    title = f"Effects over their uncertainty, with {percentage(interval)} intervals"
     figure, (axes,) = panels([title], 0.9 + 0.22 * len(table))
     places = named_rows(axes, [f"{kind}: {name}" for kind, name in table.index])
-    rows, real = table[["median", "lower", "upper"]].div(table["sd"], axis=0), places == 0
+    rows, real = (
+        table[["median", "lower", "upper"]].mul(table["score"] / table["median"], axis=0),
+        places == 0,
+    )
     alarm = table["alarm"].to_numpy() & ~real
     axes.axvline(0, color=INK, linewidth=0.8)
     kinds = [
@@ -110,6 +113,8 @@ def placebo_figure(table: pd.DataFrame, interval: float) -> Figure:
     for chosen, colour, label in kinds:
         axes.hlines(places[chosen], rows["lower"][chosen], rows["upper"][chosen], color=colour)
         axes.plot(rows["median"][chosen], places[chosen], "o", color=colour, ms=4, label=label)
+    reach = rows["median"].abs().max() + 3  # A skewed interval's far end would hide the rest.
+    axes.set_xlim(max(axes.get_xlim()[0], -reach), min(axes.get_xlim()[1], reach))
     legend(axes)
     return figure
 

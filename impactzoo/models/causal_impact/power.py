@@ -7,7 +7,7 @@ lift is detected when the lifted total falls outside that interval, and the draw
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,17 +16,15 @@ import pandas as pd
 from impactzoo.data.arguments import finite, fraction, whole_number
 from impactzoo.data.columns import numbers
 from impactzoo.data.errors import DataError
+from impactzoo.data.grids import times_after
 from impactzoo.data.timeline import read_timeline
 from impactzoo.models.causal_impact.observations import control_names
-from impactzoo.models.causal_impact.refits import on_grid
 from impactzoo.reporting.numbers import count, percentage
 from impactzoo.reporting.page import Chart, Page, Presentable, Table
 
 if TYPE_CHECKING:
     from impactzoo.models.causal_impact.spec import CausalImpact
     from impactzoo.reporting.figures import Figure
-
-LIFTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +38,7 @@ class Power(Presentable):
     smallest_lift: pd.Series
     target: float
     interval: float
+    cautions: tuple[str, ...]
 
     def plot(self) -> Figure:
         """The chance of detection against the lift, a line for each length."""
@@ -60,13 +59,14 @@ class Power(Presentable):
         ]
         basis = (
             f"A lift counts as detected when the {percentage(self.interval)} interval of the total "
-            "effect excludes 0. The controls are taken to retrace their latest values."
+            "effect excludes 0. Each control is taken to continue its trend."
         )
         return Page(
             title="Power",
             verdict=verdict,
             table=Table(("Rows", *map(percentage, self.table.columns), f"Lift for {target}"), rows),
             paragraphs=[basis],
+            cautions=self.cautions,
             charts=[Chart("Power", basis, verdict, self.plot)],
         )
 
@@ -74,43 +74,51 @@ class Power(Presentable):
 def find_power(
     model: CausalImpact,
     data: pd.DataFrame,
-    lifts: Sequence[float],
+    lifts: Sequence[float] | None,
     lengths: Sequence[int] | None,
     target: float,
     interval: float,
     options: dict[str, Any],
 ) -> Power:
     target, tail = fraction("target", target), (1 - fraction("interval", interval)) / 2
-    lifts = sorted({finite("A lift", lift) for lift in np.ravel(lifts).tolist()})
-    past = _pre_period(model, data)
+    past, times = _pre_period(model, data)
     usual = [max(len(past) // share, 1) for share in (16, 8, 4, 2)]
     given = np.ravel(usual if lengths is None else lengths).tolist()
-    lengths = sorted({whole_number("A length", length) for length in given})
-    if not (lifts and lengths):
-        raise DataError("lifts or lengths is empty. Give at least one of each.")
+    if not (lengths := sorted({whole_number("A length", length) for length in given})):
+        raise DataError("lengths is empty. Give at least one.")
 
-    first = int(past.index[-1]) + 1
-    mirrored = np.pad(past.ffill().bfill(), ((0, lengths[-1]), (0, 0)), "symmetric")[len(past) :]
-    table = pd.concat([past, pd.DataFrame(mirrored, first + np.arange(lengths[-1]), past.columns)])
-    fit = on_grid(model, table, first).fit(table, **options)
-    paths = fit.effects()["counterfactual"].to_numpy().reshape(-1, lengths[-1])
-    totals = paths.cumsum(axis=1)[:, np.subtract(lengths, 1)]
+    future = pd.DataFrame({name: _continued(model, x, lengths[-1]) for name, x in past.items()})
+    table = pd.concat([past, future]).set_axis(times.append(times_after(times, lengths[-1])))
+    start = table.index[len(past)]
+    planned = replace(model, controls=list(past.columns[1:]), time=None, pre=None, post=start)
+    fit = planned.fit(table, **options)
+    paths = fit.effects()["counterfactual"].to_numpy()
+    if paths.shape[-1] < lengths[-1]:
+        raise DataError("A lagged control has no row shortly before the campaign. Supply that row.")
+    totals = np.concatenate(paths).cumsum(axis=1)[:, np.subtract(lengths, 1)]
 
     lower, upper = np.quantile(totals, [tail, 1 - tail], axis=0)
+    smallest = np.quantile((upper - totals) / np.abs(totals), target, axis=0)
+    near = [float(f"{x:.2g}") for x in np.median(smallest) * np.array([0.25, 0.5, 0.75, 1, 1.5, 2])]
+    lifts = sorted(
+        {finite("A lift", x) for x in np.ravel(near if lifts is None else lifts).tolist()}
+    )
     lifted = totals + np.multiply.outer(lifts, np.abs(totals))
     chances = ((lifted < lower) | (lifted > upper)).mean(axis=1).T
-    smallest = np.quantile((upper - totals) / np.abs(totals), target, axis=0)
     index = pd.Index(lengths, name="length")
     return Power(
         pd.DataFrame(chances, index, pd.Index(lifts, name="lift")),
         pd.Series(smallest, index, name="smallest_lift"),
         target,
         interval,
+        fit.diagnose().cautions,
     )
 
 
-def _pre_period(model: CausalImpact, data: pd.DataFrame) -> pd.DataFrame:
-    """The response and the controls, by step. `post` may lie beyond the data."""
+def _pre_period(model: CausalImpact, data: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    """The response and the controls by step, and their times. `post` may lie beyond the data."""
+    if isinstance(model.post, dict) or isinstance(model.pre, dict):
+        raise DataError("power is for one data set. Give one period.")
     timeline = read_timeline(data, model.time)
     start, stop = 0, len(data)
     if model.pre is not None:
@@ -124,4 +132,15 @@ def _pre_period(model: CausalImpact, data: pd.DataFrame) -> pd.DataFrame:
     columns |= {name: numbers(rows, name) for name in control_names(model, data)[0]}
     if np.isnan(columns[model.response]).all():
         raise DataError("The response has no value before post. Supply the pre-period's rows.")
-    return pd.DataFrame(columns, timeline.steps[start:stop])
+    return pd.DataFrame(columns, timeline.steps[start:stop]), timeline.times[start:stop]
+
+
+def _continued(model: CausalImpact, past: pd.Series, rows: int) -> np.ndarray:
+    """A straight trend carried on, with the latest departures from it retraced."""
+    known = past.dropna()
+    logged = model.transform == "log" and (known > 0).all()
+    values, steps = np.log(known) if logged else known, known.index.to_numpy()
+    slope = np.polyfit(steps, values, 1)[0] if len(known) > 2 else 0
+    departures = np.pad(values - slope * steps, (0, rows), "symmetric")[len(known) :]
+    continued = departures + slope * (past.index[-1] + 1 + np.arange(rows))
+    return np.exp(continued) if logged else continued

@@ -46,6 +46,11 @@ class ImpactProblem(Problem):
     def notes(self) -> tuple[str, ...]:
         return self.data.notes
 
+    @property
+    def values_per_draw(self) -> int:
+        walking = 0 if self.series.inclusion.size else len(self.data.regressors)
+        return len(self.series.response) * (2 + len(self.series.blocks) + walking)
+
     def digest(self, draws: Draws, interval: float) -> Digest | None:
         if "total" not in draws or self.model.transform:
             return None
@@ -56,11 +61,11 @@ class ImpactProblem(Problem):
             watched[f"coefficient[{label}]"] = draws["coefficient"][..., index]
         watched["total_effect"] = totals["total_effect"]
         data, errors = self.data, one_step_errors(draws, self.series)[self.data.steps]
-        chances = draws["included"].mean(axis=(0, 1)) if data.regressors else ()
-        likely = {
-            x.label: data.controls[:, j] for j, x in enumerate(data.regressors) if chances[j] > 0.5
-        }
-        evidence = Evidence(data.times, data.steps, errors, data.pre, data.post, likely)
+        means = draws["coefficient"].mean(axis=(0, 1)) if data.regressors else np.zeros(0)
+        parts = (self.series.regressors[data.steps] * means).T
+        named = {x.label: part for x, part in zip(data.regressors, parts, strict=False)}
+        noise_sd = draws["noise_sd"].mean()
+        evidence = Evidence(data.times, data.steps, errors, data.pre, data.post, named, noise_sd)
         found = cautions(evidence, self.choices.components, totals["counterfactual_total"])
         return Digest(summarize(totals, interval), watched, (*self.notes, *found))
 

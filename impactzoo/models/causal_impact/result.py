@@ -174,9 +174,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
 
     def _cautions(self) -> Iterator[str]:
         constants, posterior = self.idata["constant_data"].dataset, self.idata["posterior"].dataset
-        design = constants["design"].to_pandas()
-        if "included" in posterior:
-            design = design.loc[:, posterior["included"].to_numpy().mean(axis=(0, 1)) > 0.5]
+        design = constants["design"].to_pandas() * self.inclusion()["mean"].to_numpy()
         evidence = Evidence(
             design.index,
             constants["step"].to_numpy(),
@@ -184,6 +182,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
             constants["pre"].to_numpy(),
             constants["post"].to_numpy(),
             {str(name): values.to_numpy() for name, values in design.items()},
+            float(posterior["noise_sd"].mean()) if "noise_sd" in posterior else 0.0,
         )
         components = self.model._choices[0].components
         return cautions(evidence, components, self._totals["counterfactual_total"])

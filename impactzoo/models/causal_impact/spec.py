@@ -21,7 +21,7 @@ from impactzoo.models.causal_impact.components import (
     Trend,
 )
 from impactzoo.models.causal_impact.observations import observe
-from impactzoo.models.causal_impact.power import LIFTS, Power, find_power
+from impactzoo.models.causal_impact.power import Power, find_power
 from impactzoo.models.causal_impact.presets import PRESETS, Choices, resolve
 from impactzoo.models.model import Model, Problem
 
@@ -81,6 +81,14 @@ class CausalImpact(Model["CausalImpactFit"]):
         choice("transform", self.transform, (None, "log"))
         choice("priors", self.priors, PRESETS)
         choice("standardize", self.standardize, (True, False))
+        if (
+            not self.standardize
+            and self.priors == "adaptive"
+            and isinstance(self.regression, SpikeSlab)
+        ):
+            raise DataError(
+                'The default priors need centred controls. Standardize, or use priors="r".'
+            )
         if self.pre is not None and not isinstance(self.pre, tuple | dict):
             raise DataError(f"pre is {self.pre!r}. Give its first and last time, as a pair.")
         if not isinstance(self.regression, SpikeSlab | DynamicRegression):
@@ -103,7 +111,7 @@ class CausalImpact(Model["CausalImpactFit"]):
     def power(
         self,
         data: Any,
-        lifts: Sequence[float] = LIFTS,
+        lifts: Sequence[float] | None = None,
         lengths: Sequence[int] | None = None,
         *,
         target: float = 0.8,
@@ -114,7 +122,8 @@ class CausalImpact(Model["CausalImpactFit"]):
 
         Args:
             data: Only its pre-period is read: without `pre` and `post`, every row.
-            lifts: Fractions of the untreated response, such as 0.05.
+            lifts: Fractions of the untreated response, such as 0.05. By default, some on each
+                side of the smallest that can be detected.
             lengths: Campaigns' lengths in rows. By default, from 1/16 to 1/2 of the pre-period's.
             target: The chance at which a lift counts as detectable.
             interval: An effect is detected when this interval of its total excludes 0.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
@@ -72,6 +73,11 @@ class GLM(Model["GLMFit"]):
             *(f"  {text}" for text, applies in priors.items() if applies),
         ]
         return "\n  ".join(["GLM", *lines])
+
+    @property
+    def _named_columns(self) -> list[str]:
+        words = re.findall(r"`([^`]+)`|\b(\w+)\b(?![(.])", self.formula)
+        return [*super()._named_columns, *(quoted or plain for quoted, plain in words)]
 
     def _bind(self, table: pd.DataFrame) -> Problem:
         design = Design(self, table)

@@ -72,6 +72,10 @@ class ProgramProblem(Problem):
             )
 
     @property
+    def values_per_draw(self) -> int:
+        return 20 + 2 * len(self.observed)
+
+    @property
     def generative(self) -> tuple[Any, Any]:
         return self.program, self.columns
 

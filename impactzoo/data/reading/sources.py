@@ -1,0 +1,156 @@
+"""From a file or standard input to rows of text."""
+
+import codecs
+import csv
+import io
+import re
+import sys
+import warnings
+from collections import Counter
+from contextlib import suppress
+from datetime import date, datetime, time
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from impactzoo.data.errors import DataError, DataWarning
+from impactzoo.data.files import FilePath, check_readable
+from impactzoo.data.messages import listed, shown
+
+LARGEST_FILE = 10**9
+DELIMITERS = "\t;,|"
+Rows = list[list[str]]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp874"]
+
+
+def read_bytes(path: FilePath) -> bytes:
+    if path == "-" or path == Path("-"):
+        content = sys.stdin.buffer.read(LARGEST_FILE + 1)
+    elif (file := check_readable(path)).stat().st_size <= LARGEST_FILE:
+        content = file.read_bytes()
+    else:
+        content = None
+    if content is None or len(content) > LARGEST_FILE:
+        raise DataError(
+            f"{path} is larger than {LARGEST_FILE / 1e9:g} GB. Keep only the columns you need, "
+            "or load it yourself and pass the DataFrame."
+        )
+    return content
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def workbook_rows(content: bytes, sheet: str | None, source: str) -> Rows:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    except CalamineError:
+        raise DataError(f"{source} is damaged, or is no workbook. Save it again.") from None
+    filled = [name for name, each in sheets.items() if each.height]
+    if sheet not in sheets and (sheet is not None or len(filled) != 1):
+        fault = f"{len(filled)} sheets with data" if sheet is None else f"no sheet {shown(sheet)}"
+        raise DataError(
+            f"{source} has {fault}. Name one of {listed(sheets)} with sheet= (--sheet)."
+        )
+    cells = sheets[sheet or filled[0]].to_python(skip_empty_area=False)
+    return [[_text(cell) for cell in row] for row in cells]
+
+
+def decode(content: bytes, encoding: str | None, source: str) -> str:
+    encoding = encoding or next((x for mark, x in _MARKS.items() if content.startswith(mark)), None)
+    if not encoding and content[:400].count(0) > len(content[:400]) / 4:
+        encoding = (
+            "utf-16-be" if content[:400:2].count(0) > content[1:400:2].count(0) else "utf-16-le"
+        )
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise DataError(
+            f"There is no encoding {shown(encoding)}. Give one such as cp1252."
+        ) from None
+    except UnicodeDecodeError:
+        text = "\0" if encoding else _from_a_code_page(content, source)
+    if "\0" in text:
+        raise DataError(
+            f"{source} is not {encoding or 'plain'} text. Give CSV, Excel or Parquet, or name its "
+            "encoding with encoding= (--encoding)."
+        )
+    return text.removeprefix("\ufeff")
+
+
+def text_rows(text: str, delimiter: str | None, source: str) -> tuple[Rows, str]:
+    """The rows, and the delimiter."""
+    if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        text, delimiter = text[stated.end() :], delimiter or stated[1]
+    delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _delimiter(text)
+    if len(delimiter) != 1:
+        raise DataError(f"delimiter is {shown(delimiter)}. Give one character, or tab.")
+    lines = _reader(text, delimiter)
+    try:
+        return list(lines), delimiter
+    except csv.Error as error:
+        raise DataError(
+            f"{source} cannot be read at line {lines.line_num} ({error}). Check quotation marks."
+        ) from None
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    lines = io.StringIO(text, newline="")
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True)
+
+
+def _delimiter(text: str) -> str:
+    """The one under which most of the first lines have the same number of cells, above one.
+
+    Decimal commas split the rows evenly too, but not the header, so they lose.
+    """
+
+    def agreement(delimiter: str) -> int:
+        widths = Counter[int]()
+        with suppress(csv.Error):
+            widths.update(map(len, islice(_reader(text[:200_000], delimiter), 200)))
+        return max((rows for width, rows in widths.items() if width > 1), default=0)
+
+    best = max(DELIMITERS, key=agreement)
+    return best if agreement(best) else ","
+
+
+def _from_a_code_page(content: bytes, source: str) -> str:
+    """No file says which. Only words can differ, never numbers, so a warning is enough."""
+    encoding = "cp1252"
+    if re.search(rb"[\x80-\xff]{4}", content):
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(content[:1_000_000], cp_isolation=_CODE_PAGES).best()
+        encoding = guess.encoding if guess else encoding
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        return "\0"
+    warnings.warn(
+        f"{source} is not UTF-8, and was read as {encoding}. If its words look wrong, name its "
+        "encoding with encoding= (--encoding).",
+        DataWarning,
+        stacklevel=5,
+    )
+    return text
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        # With an exponent, its point cannot be taken for a thousands separator.
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 2**53 else f"{cell:.17e}"
+    if isinstance(cell, datetime):
+        return cell.date().isoformat() if cell.time() == time() else cell.isoformat(sep=" ")
+    return cell.isoformat() if isinstance(cell, date) else str(cell)
