@@ -8,7 +8,7 @@ PYTHON ?= $(shell for version in 3.12 3.13 3.11 3; do \
 	'import sys; assert sys.version_info >= (3, 11); print(sys.executable)' 2>/dev/null \
 	&& break; done)
 
-.PHONY: demo test lint install lock
+.PHONY: demo test lint docs wheel install lock
 
 demo: install
 	$(BIN)/impactzoo demo
@@ -21,6 +21,13 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/mkdocs build --strict --quiet
+
+# Builds the wheel, installs it apart from the checkout, and runs every model from it.
+wheel: install
+	$(BIN)/python .ci/check_wheel.py
 
 install: $(VENV)/installed
 

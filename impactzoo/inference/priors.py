@@ -22,7 +22,7 @@ class Prior(Spec, ABC):
     """The prior of one parameter."""
 
     @abstractmethod
-    def tree(self) -> PriorTree:
+    def _tree(self) -> PriorTree:
         """The form in which a program receives this prior."""
 
 
@@ -42,7 +42,7 @@ class SdPrior(Prior):
         self._set(guess=positive("guess", self.guess), weight=positive("weight", self.weight))
         self._check(positive, "upper")
 
-    def tree(self) -> PriorTree:
+    def _tree(self) -> PriorTree:
         from scipy.special import gammaincc
 
         shape, rate = self.weight / 2, self.weight * self.guess**2 / 2
@@ -74,7 +74,7 @@ class ZeroOrSizeable(Prior):
     zero: float
     size: float
 
-    def tree(self) -> PriorTree:
+    def _tree(self) -> PriorTree:
         return {"ZeroOrSizeable": {"loc": -NormalDist().inv_cdf(self.zero), "size": self.size}}
 
 
@@ -84,7 +84,7 @@ class Fixed(Prior):
 
     value: Any
 
-    def tree(self) -> PriorTree:
+    def _tree(self) -> PriorTree:
         return {"Fixed": {"value": self.value}}
 
     def __str__(self) -> str:
@@ -98,10 +98,10 @@ class NamedPrior(Prior):
     family: str
     arguments: dict[str, Any]
 
-    def tree(self) -> PriorTree:
+    def _tree(self) -> PriorTree:
         return {
             self.family: {
-                name: value.tree() if isinstance(value, Prior) else np.asarray(value, float)
+                name: value._tree() if isinstance(value, Prior) else np.asarray(value, float)
                 for name, value in self.arguments.items()
             }
         }

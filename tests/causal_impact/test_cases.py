@@ -13,7 +13,11 @@ from matplotlib import dates
 
 import impactzoo as iz
 
+pytestmark = pytest.mark.filterwarnings("ignore::impactzoo.ConvergenceWarning")
+
 MODEL = iz.CausalImpact(response="y", post=70)
+BRIEF = {"draws": 250, "warmup": 50, "chains": 1}
+"""For tests that two fits are the same, or that need no accurate draws."""
 WEEK = np.array([0.0, 1, 2, 3, 4, 12, -22])
 WEEKLY = iz.CausalImpact(
     response="y",
@@ -101,15 +105,15 @@ def test_one_verdict_which_agrees_with_the_interval():
 def test_a_control_that_is_constant_before_is_dropped():
     data = series()
     with pytest.warns(iz.DataWarning, match="Dropped from the controls: 'launch'"):
-        fit = MODEL.fit(data.assign(launch=(data.index >= 70) * 1))
-    pd.testing.assert_frame_equal(fit.summary(), MODEL.fit(data).summary())
+        fit = MODEL.fit(data.assign(launch=(data.index >= 70) * 1), **BRIEF)
+    pd.testing.assert_frame_equal(fit.summary(), MODEL.fit(data, **BRIEF).summary())
 
 
 @pytest.mark.parametrize("priors", ["adaptive", "paper"])
 def test_later_controls_never_move_the_parameters(priors):
     model, data = replace(MODEL, priors=priors), series()
     moved = data.assign(x=data["x"] + 5 * (data.index >= 70))
-    first, second = (model.fit(table).idata["posterior"] for table in (data, moved))
+    first, second = (model.fit(table, **BRIEF).idata["posterior"] for table in (data, moved))
     for name in ("noise_sd", "level_sd", "coefficient"):
         np.testing.assert_array_equal(first[name], second[name])
 
@@ -130,8 +134,8 @@ def test_weekly_and_yearly_cycles_at_once():
 
 def test_logs_are_turned_back_before_summing():
     data = series(level=-3, lift=0, noise=1.5).assign(y=lambda table: np.exp(table["y"]))
-    fit = replace(MODEL, transform="log").fit(data)
-    logged = MODEL.fit(data.assign(y=np.log(data["y"])))
+    fit = replace(MODEL, transform="log").fit(data, **BRIEF)
+    logged = MODEL.fit(data.assign(y=np.log(data["y"])), **BRIEF)
     totals = np.exp(logged.effects()["counterfactual"]).sum("time")
     row = fit.summary().loc["counterfactual_total"]
     assert row["median"] == pytest.approx(float(totals.median()))
@@ -149,13 +153,13 @@ def test_fifty_fits_compile_once_in_flat_memory():
         gc.collect()
         return tracemalloc.get_traced_memory()[0] + sum(x.nbytes for x in jax.live_arrays())
 
-    one_fit = MODEL.fit(series(), chains=1).idata.nbytes
+    one_fit = MODEL.fit(series(), **BRIEF).idata.nbytes
     jax.monitoring.register_event_duration_secs_listener(count)
     tracemalloc.start()
     try:
         before = held()
         for seed in range(50):
-            MODEL.fit(series(seed=seed), chains=1, seed=seed)
+            MODEL.fit(series(seed=seed), seed=seed, **BRIEF)
         growth = held() - before
         assert compilations == []
         jax.jit(lambda x: x + 1)(1)
@@ -168,7 +172,7 @@ def test_fifty_fits_compile_once_in_flat_memory():
 
 def test_totals_agree_with_the_curves_over_a_long_post_period():
     rng = np.random.default_rng(0)
-    fit = replace(MODEL, post=40).fit(pd.DataFrame({"y": 50 + rng.normal(size=240)}))
+    fit = replace(MODEL, post=40).fit(pd.DataFrame({"y": 50 + rng.normal(size=240)}), **BRIEF)
     summary, effects = fit.summary(), fit.effects()
     np.testing.assert_allclose(summary.loc["total_effect"], 200 * summary.loc["average_effect"])
     for curve, row in [("cumulative", "total_effect"), ("running_average", "average_effect")]:
@@ -180,9 +184,9 @@ def test_totals_agree_with_the_curves_over_a_long_post_period():
     ("response", "control"), [("data$field", "a b"), ("a/b", 0), ("chain", "<b>x</b>")]
 )
 def test_awkward_names_are_only_names(tmp_path, response, control):
-    plain = MODEL.fit(series()).summary()
+    plain = MODEL.fit(series(), **BRIEF).summary()
     for y, x in [(response, control), (control, response)]:
-        fit = replace(MODEL, response=y).fit(series().rename(columns={"y": y, "x": x}))
+        fit = replace(MODEL, response=y).fit(series().rename(columns={"y": y, "x": x}), **BRIEF)
         fit.save(tmp_path / "fit.nc")
         loaded = iz.load(tmp_path / "fit.nc")
         pd.testing.assert_frame_equal(loaded.summary(), plain)
@@ -206,8 +210,8 @@ def test_all_values_equal_but_one(priors):
 
 def test_hours_across_a_clock_change(tmp_path):
     hours = pd.date_range("2024-03-29", periods=100, freq="h", tz="Europe/London")
-    fit = replace(MODEL, post=hours[70]).fit(series().set_index(hours))
-    pd.testing.assert_frame_equal(fit.summary(), MODEL.fit(series()).summary())
+    fit = replace(MODEL, post=hours[70]).fit(series().set_index(hours), **BRIEF)
+    pd.testing.assert_frame_equal(fit.summary(), MODEL.fit(series(), **BRIEF).summary())
     fit.save(tmp_path / "fit.nc")
     before, first = dates.date2num(hours[69:71].tz_convert(None).to_numpy())
     for axes in iz.load(tmp_path / "fit.nc").plot().axes:

@@ -102,9 +102,8 @@ def test_options_reach_the_model(file, calls):
         transform="log",
         priors="paper",
     ).with_components(Seasonal(7), Harmonic(365.25))
-    assert calls == [
-        (expected, {"draws": 30, "chains": 3, "seed": 9, "warmup": 20, "sampler": "nuts"})
-    ]
+    settings = {"draws": 30, "chains": 3, "seed": 9, "warmup": 20, "sampler": "nuts"}
+    assert calls == [(expected, settings | {"device": "cpu", "precision": "float64"})]
     assert result.stderr == "Warning: Something [else] happened.\n"
 
 

@@ -63,14 +63,14 @@ def variance_and_mass(prior):
 def test_density_of_a_standard_deviation(prior):
     variance, mass = variance_and_mass(prior)
     expected = variance.logpdf(POINTS**2) + np.log(2 * POINTS / mass)
-    np.testing.assert_allclose(log_density(prior.tree(), POINTS), expected, rtol=1e-10)
+    np.testing.assert_allclose(log_density(prior._tree(), POINTS), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("prior", SD_PRIORS, ids=str)
 def test_draws_of_a_standard_deviation(prior):
     variance, mass = variance_and_mass(prior)
-    draws = np.asarray(sample(prior.tree()))
-    support = distribution(prior.tree()).support
+    draws = np.asarray(sample(prior._tree()))
+    support = distribution(prior._tree()).support
     assert getattr(support, "upper_bound", None) == prior.upper
     assert 0 < draws.min() < draws.max() <= (prior.upper or np.inf)
     assert stats.kstest(variance.cdf(draws**2) / mass, "uniform").pvalue > FALSE_ALARM_RATE
@@ -78,7 +78,7 @@ def test_draws_of_a_standard_deviation(prior):
 
 def test_a_limit_that_leaves_no_mass_is_refused():
     with pytest.raises(DataError, match="Raise `upper`"):
-        SdPrior(1, 100, upper=0.001).tree()
+        SdPrior(1, 100, upper=0.001)._tree()
 
 
 @pytest.mark.parametrize("name", NAMED)
@@ -89,5 +89,5 @@ def test_a_numpyro_prior_survives_json(name):
     assert restored == prior
     # NumPyro's log-beta function is accurate to about 1e-7.
     np.testing.assert_allclose(
-        log_density(restored.tree(), POINTS), expected.logpdf(POINTS), rtol=0, atol=1e-6
+        log_density(restored._tree(), POINTS), expected.logpdf(POINTS), rtol=0, atol=1e-6
     )

@@ -104,7 +104,7 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
     return Series(
         blocks=tuple(term.block for term in terms),
         shapes=tuple(shapes.items()),
-        priors={name: prior.tree() for name, prior in priors.items()},
+        priors={name: prior._tree() for name, prior in priors.items()},
         response=on_grid(response),
         observed=pad_rows(on_grid(fitted)[: data.steps[fitted][-1] + 1]),
         loadings=np.hstack([np.broadcast_to(t.loadings, (rows, t.block.size)) for t in terms]),

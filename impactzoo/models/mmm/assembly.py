@@ -73,7 +73,7 @@ class _Assembler:
             inputs=tuple((time, *map(inputs.get, e.columns)) for e in model._custom_effects),
             groups=tuple(map(self._group, channels)),
             blocks=tuple(map(self._block, terms)),
-            priors={name: p.tree() for name in SHARED_PRIORS if (p := getattr(self.priors, name))},
+            priors={name: p._tree() for name in SHARED_PRIORS if (p := getattr(self.priors, name))},
             response=self._padded(response, 1),
             observed=self._padded(observed),
             scale=scaling.response,
@@ -92,7 +92,7 @@ class _Assembler:
         _, saturation, _, source = self.model._channel(name)
         if source != "prior":
             return source
-        own = getattr(saturation, saturation.amplitude).tree()
+        own = getattr(saturation, saturation.amplitude)._tree()
         return "prior" if saturation.proportional and is_positive(own) else "curve"
 
     def _group(self, names: list[str]) -> Group:
@@ -107,7 +107,7 @@ class _Assembler:
             source=source,
             adstock=_trees(adstock),
             saturation=shape_priors,
-            amplitude=self.priors.roi[names[0]].tree() if source == "roi" else amplitude,
+            amplitude=self.priors.roi[names[0]]._tree() if source == "roi" else amplitude,
             lagged=self._padded(medium.lagged(exposure)),
             spend=self.panel.spend[rows].sum(-1),
             tests=self._tests(tests, names, medium) if tests else None,
@@ -165,12 +165,12 @@ class _Assembler:
             scaled.append((term.columns.mT - center[..., None]) * factor[..., None])
         prior = terms[0].prior
         return Block(
-            self._kind(terms[0]), prior.tree() if prior else None, self._padded(np.hstack(scaled))
+            self._kind(terms[0]), prior._tree() if prior else None, self._padded(np.hstack(scaled))
         )
 
 
 def _trees(curve: Curve) -> dict[str, Any]:
-    return {name: prior.tree() for name in curve.parameters if (prior := getattr(curve, name))}
+    return {name: prior._tree() for name in curve.parameters if (prior := getattr(curve, name))}
 
 
 def _grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> list[list[Item]]:

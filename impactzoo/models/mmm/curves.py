@@ -33,7 +33,7 @@ class Curve(Spec):
                 zero = parameter.may_be_zero and getattr(value, "value", value) == 0
                 self._set(**{name: as_prior(name, value, 0, parameter.upper, closed=zero)})
 
-    def filled(self, preset: str, skip: str | None = None) -> Self:
+    def _filled(self, preset: str, skip: str | None = None) -> Self:
         """A copy with the preset's prior for each parameter that is None, other than `skip`."""
         priors = {
             name: (preset == "default" and parameter.default) or parameter.prior

@@ -56,7 +56,7 @@ class MMMPriors(Spec):
         self._check(_positive, "media_share", "noise_sd", "drift_sd", "drift_length")
         self._check(_positive, "amplitude_spread", "coefficient_spread")
 
-    def filled(self, link: str) -> "MMMPriors":
+    def _filled(self, link: str) -> "MMMPriors":
         """A copy with the preset's choice wherever this has None."""
         if self.preset == "default":
             preset = {

@@ -114,7 +114,7 @@ class MMM(Model["MMMFit"]):
     @property
     def _priors(self) -> MMMPriors:
         priors = self.priors if isinstance(self.priors, MMMPriors) else MMMPriors(self.priors)
-        return priors.filled(self.link)
+        return priors._filled(self.link)
 
     @property
     def _custom_effects(self) -> list[CustomEffect]:
@@ -134,7 +134,7 @@ class MMM(Model["MMMFit"]):
         skip = None if source == "prior" else saturation.amplitude
         medium = Medium.of(adstock, saturation, self.adstock_first)
         return Channel(
-            adstock.filled(priors.preset), saturation.filled(priors.preset, skip), medium, source
+            adstock._filled(priors.preset), saturation._filled(priors.preset, skip), medium, source
         )
 
     def _check_curves(self, argument: str, kind: type, example: str) -> None:

@@ -1,0 +1,36 @@
+site_name: impactzoo
+theme: readthedocs
+validation:
+  anchors: warn
+  omitted_files: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            filters: ["!^_"]
+nav:
+  - index.md
+  - Models:
+      - causal-impact.md
+      - marketing-mix.md
+      - marketing-decisions.md
+      - ab-tests.md
+      - cprior.md
+      - predictive-comparisons.md
+      - noisy-or.md
+  - Every model:
+      - fitting.md
+      - files.md
+      - batches.md
+      - comparison.md
+      - own-models.md
+  - Reference:
+      - api.md
+      - storage.md
+      - architecture.md
+      - benchmarks.md
