@@ -17,6 +17,7 @@ def compare(
     files: Annotated[list[Path], Argument(metavar="A.nc B.nc", help="Fits written by --save.")],
     method: Annotated[str, Option(metavar="NAME", help="auto, loo, kfold or future.")] = "auto",
     folds: Annotated[int, Option(help="Refits of each model, for kfold and future.")] = 5,
+    draws: Annotated[int, Option(help="Of each of a refit's two chains.")] = 1000,
     seed: options.Seed = 0,
     as_json: options.Json = False,
     report: options.Report = None,
@@ -30,5 +31,5 @@ def compare(
             raise DataError("Give at least two fits, each once.")
         short = len({file.stem for file in files}) == len(files)
         fits = {file.stem if short else str(file): load_fit(file) for file in files}
-        table = comparison.compare(fits, method, folds, seed=seed)
+        table = comparison.compare(fits, method, folds, draws=draws, seed=seed)
         output.deliver_table(table, comparison_page(table))

@@ -34,6 +34,13 @@ def categories(cells: pd.Series) -> list[Any]:
     return sorted(labels, key=lambda label: (isinstance(label, str), label))
 
 
+def declared_categories(cells: pd.Series) -> list[Any]:
+    """The same, with those of a Categorical that do not occur."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = pd.Series(pd.Categorical(cells.cat.categories, dtype=cells.dtype))
+    return categories(cells)
+
+
 def codes_among(cells: pd.Series, levels: Sequence[Any]) -> NDArray[np.int_]:
     """Each cell's place among `levels`, which `categories` gave for other rows."""
     codes, values = _factorize(cells)

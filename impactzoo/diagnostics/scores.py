@@ -5,18 +5,39 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from impactzoo.data.errors import DataError
+
+FEWEST_DRAWS = 100
+
+
+def importance_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pareto-smoothed log weights that add to 1, and each column's k, from (draw, column).
+
+    A tail that is mostly one value has no shape to fit. Its weights stay as they are, and its k is
+    0 unless a few draws carry them.
+    """
+    from arviz_stats.base import array_stats
+    from scipy.special import log_softmax
+
+    if (size := len(log_ratios)) < FEWEST_DRAWS:
+        raise DataError(f"{size} draws are too few to reweight. Use {FEWEST_DRAWS} or more.")
+    ratios = np.ascontiguousarray(log_ratios.T)
+    ratios = np.where(np.isfinite(ratios).all(axis=1, keepdims=True), ratios, 0)
+    weights = log_softmax(ratios, axis=1)
+    k = np.where(weights.max(axis=1) > np.log(0.1), np.inf, 0.0)
+    tail = np.sort(ratios, axis=1)[:, -int(min(size / 5, 3 * size**0.5)) :]
+    if (spread := tail[:, tail.shape[1] // 4] - tail[:, 0] > 1e-12).any():
+        weights[spread], k[spread] = array_stats.psislw(-ratios[spread])
+    return weights.T, k
+
 
 def leave_one_out(log_likelihood: np.ndarray) -> pd.DataFrame:
     """Each observation's `elpd` and `pareto_k`, from (draw, observation), by smoothed importance
     sampling (Vehtari, Gelman and Gabry 2017)."""
-    from arviz_stats.base import array_stats
     from scipy.special import logsumexp
 
-    values = np.ascontiguousarray(log_likelihood.T)
-    weights, k = np.full_like(values, -np.log(values.shape[1])), np.zeros(len(values))
-    if (varies := (np.ptp(values, axis=1) > 1e-12) & np.isfinite(values).all(axis=1)).any():
-        weights[varies], k[varies] = array_stats.psislw(values[varies])
-    return pd.DataFrame({"elpd": logsumexp(values + weights, axis=1), "pareto_k": k})
+    weights, k = importance_weights(-log_likelihood)
+    return pd.DataFrame({"elpd": logsumexp(log_likelihood + weights, axis=0), "pareto_k": k})
 
 
 def held_out(log_likelihood: np.ndarray) -> pd.DataFrame:

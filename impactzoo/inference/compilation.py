@@ -54,6 +54,11 @@ def root_key(seed: Array | int) -> Array:
     return jax.random.key(seed, impl="philox4x32")
 
 
+def default_key(key: Array) -> Array:
+    """A key of JAX's default generator, since some distributions (the Poisson) accept no other."""
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
+
+
 class Lanes(NamedTuple):
     """How many chains one call runs, and whether as one vectorised program or in turn."""
 

@@ -33,7 +33,7 @@ def run_with(program: ProgramFunction, data: Any, draw: Sites) -> dict[str, Any]
 
     def latent(site: dict[str, Any]) -> Array | None:
         wanted = site["type"] == "sample" and not site["is_observed"]
-        return draw[site["name"]] if wanted else None
+        return draw.get(site["name"]) if wanted else None
 
     with handlers.block():
         return handlers.trace(handlers.substitute(program, substitute_fn=latent)).get_trace(data)

@@ -122,9 +122,10 @@ class Hamiltonian(Kernel):
         return HamiltonianState(key, draw, stats, point, potential, gradient, tuning)
 
     def repriced(self, state: HamiltonianState, data: Any) -> HamiltonianState:
-        """The same point, once the data have changed."""
-        (potential, _), gradient = _potential_and_gradient(self.program, data, *state.point)
-        return state._replace(potential=potential, gradient=gradient)
+        """The same draw once the data have changed, which may have moved a site's support."""
+        point = locate(self.program, data, state.draw)
+        (potential, _), gradient = _potential_and_gradient(self.program, data, *point)
+        return state._replace(point=point, potential=potential, gradient=gradient)
 
     def _stats(self, *values: Array) -> Sites:
         acceptance_rate, energy, diverging, steps, step_size, potential = values

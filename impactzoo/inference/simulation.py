@@ -4,18 +4,37 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro import handlers
 
+from impactzoo.data.errors import DataError
 from impactzoo.inference.chains import Draws
-from impactzoo.inference.compilation import root_key
+from impactzoo.inference.compilation import TRACING, default_key, root_key
 from impactzoo.inference.kernel import ProgramFunction, Sites
+
+
+class _Unobserved(handlers.uncondition):
+    """An observed site is drawn in the shape of its data, even with no plate to say so."""
+
+    def process_message(self, msg: Any) -> None:
+        if msg["type"] == "sample" and msg["is_observed"]:
+            given = jnp.shape(msg["value"])[: jnp.ndim(msg["value"]) - msg["fn"].event_dim]
+            msg["fn"] = msg["fn"].expand(jnp.broadcast_shapes(given, msg["fn"].batch_shape))
+        super().process_message(msg)
 
 
 def run_forward(program: ProgramFunction, key: Array, data: Any) -> Sites:
     """One draw of every sample and deterministic site."""
-    trace = handlers.trace(handlers.seed(handlers.uncondition(program), key)).get_trace(data)
+    try:
+        trace = handlers.trace(handlers.seed(_Unobserved(program), default_key(key))).get_trace(
+            data
+        )
+    except NotImplementedError as error:
+        raise DataError(
+            "One of the distributions cannot be drawn from. Give every site a proper prior."
+        ) from error
     return {
         name: site["value"]
         for name, site in trace.items()
@@ -25,7 +44,7 @@ def run_forward(program: ProgramFunction, key: Array, data: Any) -> Sites:
 
 def simulate(program: ProgramFunction, data: Any, draws: int, seed: int) -> Draws:
     """Independent draws, as one chain."""
-    with jax.enable_x64(True):
+    with TRACING, jax.enable_x64(True):
         sites = _simulate(program, draws, seed, data)
         return {name: np.array(value)[None] for name, value in sites.items()}
 

@@ -47,6 +47,7 @@ class Observed(NamedTuple):
     values: np.ndarray
     discrete: np.ndarray | bool
     """Which have a probability, and not a density."""
+    trials: np.ndarray | int = 1
 
 
 def future_folds(size: int, folds: int) -> list[np.ndarray]:
@@ -121,6 +122,11 @@ class Fit(Presentable, Generic[ModelT]):
     def _answer_draws(self) -> Mapping[str, Any]:
         """The draws behind each row of the summary."""
         return self._headline()
+
+    @property
+    def _estimand(self) -> str:
+        """What those draws measure. Fits can be averaged only if it is the same."""
+        return f"the answers of a {type(self.model).__name__}"
 
     @property
     def _refit_model(self) -> Model:

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import impactzoo as iz
 from impactzoo.cli import app
-from impactzoo.diagnostics.scores import forecast_scores, stacking_weights
+from impactzoo.diagnostics.scores import forecast_scores, leave_one_out, stacking_weights
 from tests.support.monte_carlo import assert_agree
 from tests.support.zoo import MODELS, table
 
@@ -126,6 +126,54 @@ def test_refusals(fits):
     counts = {"count": MODELS["causes"].fit(DATA), "amount": iz.GLM("hit ~ a + b").fit(DATA)}
     with pytest.raises(iz.DataError, match="a probability and the other a density"):
         iz.compare(counts)
+
+
+def test_only_like_answers_are_averaged(fits):
+    logs = iz.GLM("log(y) ~ a + b").fit(DATA)
+    with pytest.raises(iz.DataError, match="'logs' has coefficients on the log scale"):
+        iz.model_average({"a": fits["a"], "logs": logs})
+    periods = {str(x): replace(MODELS["level"], post=x).fit(DATA) for x in (22, 23)}
+    with pytest.raises(iz.DataError, match="the effect over"):
+        iz.model_average(periods, {"22": 1, "23": 1})
+    for metric in ("median", "sigma2"):
+        fit = replace(MODELS["ab"], metric=metric).fit(DATA)
+        mixed, exact = iz.model_average({"only": fit}, {"only": 1}), fit.summary()
+        # A median of 4,000 independent draws has a standard error of 0.02 sd.
+        assert (abs(mixed["median"] - exact["median"]) < 0.08 * mixed["sd"]).all()
+
+
+def test_refits_keep_the_rows_that_lags_read():
+    lagged = iz.SpikeSlab(lags={"a": [0, 2]})
+    fit = replace(MODELS["level"], regression=lagged, post=26).fit(DATA.drop(20))
+    again = fit._refit_model.fit(fit._table())
+    pd.testing.assert_frame_equal(again.summary(), fit.summary())
+    assert iz.compare({"only": fit}, folds=2).attrs["observations"] == 9
+    assert len(fit.placebo(dates=2).table) == 5
+
+
+def test_a_group_that_is_held_out_whole_is_drawn_from_its_prior():
+    data = DATA.assign(shop=np.minimum(np.arange(30), 3))
+    fit = iz.GLM("y ~ a", groups=["shop"]).fit(data)
+    folded = elpd(fit, "kfold", folds=6)
+    assert folded["elpd"] == pytest.approx(elpd(fit)["elpd"], abs=folded["se"])
+
+
+def test_a_channel_may_begin_after_an_origin():
+    data = DATA.assign(late=np.where(DATA.index > 26, 1.0 + DATA["b"] ** 2, 0))
+    late = replace(MODELS["mmm"], channels=["a", "late"]).fit(data, draws=100, chains=1)
+    plain = MODELS["mmm"].fit(data, draws=100, chains=1)
+    with pytest.warns(iz.ConvergenceWarning, match="Some refits"):
+        result = iz.compare({"late": late, "plain": plain}, folds=2, draws=50, chains=1)
+    assert result["elpd_diff"].tolist() == [0, 0]
+
+
+def test_leave_one_out_takes_a_likelihood_of_few_values():
+    values = np.where(np.random.default_rng(0).random((4000, 2)) < 0.3, -3.0, -1.0)
+    scores = leave_one_out(values)
+    np.testing.assert_allclose(scores["elpd"], -np.log(np.exp(-values).mean(axis=0)))
+    assert (scores["pareto_k"] == 0).all()
+    with pytest.raises(iz.DataError, match="too few"):
+        leave_one_out(values[:20])
 
 
 def test_stacking_and_crps():

@@ -31,6 +31,7 @@ FORMS = {
     "thousands and currency": CLEAN.replace("1234.5", '"$1,234.50"').replace("-7.25", "($7.25)"),
     "European thousands": CLEAN.replace(",", ";").replace(".", ",").replace("1234,5", "1.234,5 €"),
     "percent": CLEAN.replace("0.125", "12.5%").replace("0.5", "50 %").replace("0.07", "7%"),
+    "full-width digits, and a minus behind": CLEAN.replace("-7.25", "７.２５-"),
     "title": "Sales report\nExported today,,\n\n" + CLEAN,
     "empty rows and columns": "".join(f",{line},,\n,,,,,\n" for line in CLEAN.splitlines()),
     "spaces": CLEAN.replace(",", " , "),

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD
 _AMOUNT = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+−–])? ?(?P<before>{_CURRENCY})? ?(?P<late>[-−])?"
     r"(?P<digits>[\d.,][\d.,' ’]*?)(?P<exponent>[eE][-+]?\d+)?"
-    rf" ?(?P<after>{_CURRENCY}|%)?(?(open)\))",
+    rf"(?P<last>-)? ?(?P<after>{_CURRENCY}|%)?(?(open)\))",
     re.ASCII,
 )
 _STYLES = {
@@ -85,7 +86,7 @@ def _read(name: str, cells: pd.Series) -> _Column:
                 codes, texts, np.isnan(plain), {".": plain, ",": plain + (np.nan if pointed else 0)}
             )
     absent = np.array([text.casefold() in MISSING | MISSING_AMONG_VALUES for text in texts], bool)
-    found = [_AMOUNT.fullmatch(" ".join(text.split())) for text in texts]
+    found = [_AMOUNT.fullmatch(normalize("NFKC", text)) for text in texts]
     units = {(x["before"] or x["after"] or "") for x in found if x}
     if (len(units - {""}) > 1 or {"%", ""} <= units) and all(
         map(any, zip(found, absent, strict=True))
@@ -103,7 +104,7 @@ def _number(found: re.Match[str] | None, mark: str) -> float:
         return np.nan
     digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
     power = int((found["exponent"] or "e0")[1:]) - 2 * (found["after"] == "%")
-    negative = found["open"] or found["late"] or found["sign"] not in (None, "+")
+    negative = found["open"] or found["late"] or found["last"] or found["sign"] not in (None, "+")
     return float(f"{'-' if negative else ''}{digits}e{power}")
 
 

@@ -136,8 +136,23 @@ class ABTestFit(Fit["ABTest"]):
         return {}
 
     def _answer_draws(self) -> dict[str, Any]:
-        mean = self.idata["posterior"]["mean"]
-        return {name: mean.sel(variant=name) for name in self.statistics().index}
+        posterior, metric = self.idata["posterior"].dataset, self.model.metric
+        if metric != "median":
+            values = posterior[metric]
+        elif "rate" in posterior:
+            values = np.log(2) / posterior["rate"]
+        else:
+            values = np.e ** posterior["mu"] if self._logged else posterior["mu"]
+        return {name: values.sel(variant=name) for name in self.statistics().index}
+
+    @property
+    def _logged(self) -> bool:
+        return LIKELIHOODS[self.model.likelihood].logged
+
+    @property
+    def _estimand(self) -> str:
+        of_logs = self._logged and self.model.metric in ("mu", "sigma2")
+        return f"each variant's {self.model.metric}" + " in logs" * of_logs
 
     def _units(self) -> pd.DataFrame:
         units, names = self.idata["units"], self.statistics().index

@@ -11,6 +11,7 @@ from impactzoo.counterfactual.summary import summarize_mixture
 from impactzoo.data.arguments import by_name, choice, finite, fraction, instance, whole_number
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
+from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.diagnostics.scores import ranking
 from impactzoo.models.assessment.pointwise import kfold_scores, loo_scores
 from impactzoo.models.fit import Fit
@@ -31,7 +32,8 @@ def compare(
     The columns are `elpd`, the expected log predictive density on the response's own scale, with
     its `se`; `elpd_diff`, which is 0 for the best and below 0 for the rest, with its `se_diff`; and
     the stacking `weight`. "loo" adds the largest `pareto_k` and how many observations are
-    `doubtful`, and "future" adds the mean `crps` and the intervals' `coverage`.
+    `doubtful`, as does "future" for a causal impact. "future" adds the mean `crps` and the
+    intervals' `coverage`.
 
     Args:
         fits: Fits to the same observations, by name.
@@ -66,12 +68,20 @@ def compare(
     table.attrs = {"method": method, "observations": len(next(iter(pointwise.values())))}
     for name, doubtful in table.get("doubtful", {}).items():
         if doubtful:
+            other = 'method="future"' if fits[name]._ordered else 'method="kfold"'
+            remedy = "more folds (--folds)" if method == "future" else f"{other} (--method)"
             warnings.warn(
                 f"For {shown(name)}, {count(doubtful, 'observation')} had a Pareto k above "
-                f'{limits[name]:.2g}, so its score may be too good. Use method="kfold" (--method).',
+                f"{limits[name]:.2g}, so its score is in doubt. Use {remedy}.",
                 DataWarning,
                 stacklevel=2,
             )
+    if unreliable := [name for name, x in pointwise.items() if np.any(x.get("unreliable", False))]:
+        warnings.warn(
+            f"Some refits of {listed(unreliable)} failed the sampling's checks. Use more draws.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
     return table
 
 
@@ -90,6 +100,9 @@ def model_average(
     `weights` is the table from `compare`, or a mapping by name. By default `compare` is run.
     """
     fits = _checked(fits)
+    if len({fit._estimand for fit in fits.values()}) > 1:
+        each = "; ".join(f"{shown(name)} has {fit._estimand}" for name, fit in fits.items())
+        raise DataError(f"The fits measure different things: {each}. Use side_by_side.")
     weights = compare(fits) if weights is None else weights
     weights = weights["weight"] if isinstance(weights, pd.DataFrame) else weights
     weights = by_name("weights", weights, lambda name, value: finite(name, value, 0))
@@ -133,6 +146,8 @@ def _check_same_observations(fits: dict[str, Fit]) -> None:
                 f"Observation {at} is {ours.values[at]:g} in {first} but {theirs.values[at]:g} in "
                 f"{name} ({differs.sum():,} differ). {remedy}"
             )
+        if np.any(np.not_equal(ours.trials, theirs.trials)):
+            raise DataError(f"{first} and {name} have different numbers of trials. {remedy}")
         if np.any(np.not_equal(ours.discrete, theirs.discrete)):
             raise DataError(
                 f"Of {first} and {name}, one gives an observation a probability and the other a "

@@ -34,9 +34,15 @@ def kfold_scores(fit: Fit, folds: int, options: dict[str, Any]) -> pd.DataFrame:
         )
     fold = np.random.default_rng(options["seed"]).permutation(len(table)) % folds
     batch = fit_many(fit._refit_model, {k: table[fold != k] for k in np.unique(fold)}, **options)
-    scores = np.empty(len(table))
+    scores, unreliable = np.empty(len(table)), batch.diagnostics()["status"] != "ok"
     for k in np.unique(fold):
         refit, step = batch[k], max(BLOCK // batch[k]._draw_count, 1)
         for rows in np.split(places := np.flatnonzero(fold == k), range(step, len(places), step)):
-            scores[rows] = held_out(refit._log_likelihood(table.iloc[rows]))["elpd"]
-    return pd.DataFrame({"elpd": scores})
+            try:
+                scores[rows] = held_out(refit._log_likelihood(table.iloc[rows]))["elpd"]
+            except DataError as error:
+                raise DataError(
+                    f"A refit cannot score the rows that were held out of it: {error} If a "
+                    "category is rare, merge it with another or give its column as groups=."
+                ) from error
+    return pd.DataFrame({"elpd": scores, "unreliable": unreliable.loc[fold].to_numpy()})

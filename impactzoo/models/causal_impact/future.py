@@ -1,8 +1,8 @@
 """Leave-future-out: each late row of the pre-period, forecast one step ahead from those before it.
 
 The model is refitted at a few origins, and sees nothing after one, not even for its scaling. Up to
-the next origin, the filter takes in each row once it is scored, and importance weights update the
-parameters (Bürkner, Gabry and Vehtari 2020).
+the next origin, the filter takes in each row once it is scored, and smoothed importance weights
+update the parameters (Bürkner, Gabry and Vehtari 2020).
 """
 
 from __future__ import annotations
@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
+from impactzoo.diagnostics.checks import judge
+from impactzoo.diagnostics.convergence import Convergence
 from impactzoo.diagnostics.predictive import normal
-from impactzoo.diagnostics.scores import forecast_scores
+from impactzoo.diagnostics.scores import forecast_scores, importance_weights
 from impactzoo.inference.chains import Draws
 from impactzoo.inference.padding import pad_rows
 from impactzoo.inference.refits import sample_each
@@ -23,7 +25,7 @@ from impactzoo.inference.settings import Settings
 from impactzoo.models.causal_impact.forecast_errors import forecasts
 from impactzoo.models.causal_impact.observations import observe
 from impactzoo.models.causal_impact.problem import ImpactProblem
-from impactzoo.models.causal_impact.refits import fitted_table, on_grid
+from impactzoo.models.causal_impact.refits import fitted_table, on_grid, period
 from impactzoo.models.fit import future_folds
 
 if TYPE_CHECKING:
@@ -33,15 +35,16 @@ if TYPE_CHECKING:
 def future_scores(
     fit: CausalImpactFit, folds: int, interval: float, options: dict[str, Any]
 ) -> pd.DataFrame:
-    table = fitted_table(fit.model, fit.idata)[fit._rows()["pre"].to_numpy()]
-    known = table.index[table.iloc[:, 0].notna()]
+    pre = period(fit.idata, "pre")
+    table = fitted_table(fit.idata).loc[: pre[-1]]
+    known = pre[table.iloc[:, 0][pre].notna()]
     options = dict(options)
     progress = options.pop("progress", None)
     settings = fit.model._checked(replace(Settings(), **options))
     windows = [known[places] for places in future_folds(len(known), folds)]
     problems = [_bound(fit, table, window) for window in windows]
 
-    def score(place: int, draws: Draws, _: Draws) -> pd.DataFrame:
+    def score(place: int, draws: Draws, stats: Draws) -> pd.DataFrame:
         problem, window = problems[place], windows[place]
         data, units, logged = problem.data, problem.units, fit.model.transform == "log"
         rows = data.steps[np.isin(data.times, window)]
@@ -53,12 +56,15 @@ def future_scores(
 
         mean, sd = (x[:, rows] for x in forecasts(draws, series))
         ahead = normal(units.center + units.scale * mean, units.scale * sd, logged)
-        joint = np.pad(ahead.log_density(actual).cumsum(axis=1), ((0, 0), (1, 0)))
+        densities = ahead.log_density(actual)
+        weights, k = importance_weights(np.pad(densities[:, :-1].cumsum(axis=1), ((0, 0), (1, 0))))
         random = np.random.default_rng(settings.seed)
-        picks = [random.choice(len(mean), len(mean), p=softmax(x)) for x in joint.T[:-1]]
+        picks = [random.choice(len(mean), len(mean), p=np.exp(x)) for x in weights.T]
         samples = np.take_along_axis(ahead.sample(random), np.transpose(picks), axis=0)
+        watched = {name: x for name, x in draws.items() if name.endswith("_sd") and x.ndim == 2}
+        diagnosis = judge(Convergence(watched), (settings.chains, settings.draws), (), stats)
         return forecast_scores(samples, actual, interval).assign(
-            elpd=np.diff(logsumexp(joint, axis=0))
+            elpd=logsumexp(densities + weights, axis=0), pareto_k=k, unreliable=not diagnosis.ok
         )
 
     def target(place: int) -> Any:
@@ -68,5 +74,6 @@ def future_scores(
 
 
 def _bound(fit: CausalImpactFit, table: pd.DataFrame, window: pd.Index) -> ImpactProblem:
-    model = on_grid(fit.model, table, (window[0], window[0]))
+    before = table.index[table.index < window[0]][-1]
+    model = on_grid(fit.model, table, (window[0], window[0]), (0, before))
     return ImpactProblem(model, observe(model, table), blind=True)

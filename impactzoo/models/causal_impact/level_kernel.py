@@ -162,7 +162,8 @@ def _envelope(data: Rotated, prior_weights: Array) -> Envelope:
                 best = jnp.minimum(best, jnp.log(prior["upper"]) - offset - 0.01)
         return best, (ridge, priced.log_density)
 
-    _, (ridges, densities) = jax.lax.scan(climb, jnp.zeros(CELLS), length=2)
+    # It starts at a small noise, under which the poor subsets have no weight in the squares.
+    _, (ridges, densities) = jax.lax.scan(climb, jnp.full(CELLS, -1.5), length=2)
     return Envelope(grid, jax.nn.softmax(0.9 * densities[-1]), ridges[-1], 0.45 / jnp.sqrt(weight))
 
 

@@ -45,7 +45,8 @@ class Observations:
     """(row, regressor), on the modelled scale."""
     regressors: tuple[Regressor, ...]
     inputs: dict[str, np.ndarray]
-    """The controls as given."""
+    """The response and the controls as given, with the rows that only a lag reads."""
+    input_steps: np.ndarray
     notes: tuple[str, ...]
 
 
@@ -96,16 +97,19 @@ def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
             "pre-period has no effect that can be learnt. Remove it to silence this warning."
         )
     response = np.where(fitted, actual, np.nan)
+    steps = timeline.steps - timeline.steps[fitted.argmax()]
+    read = steps >= -max((np.max(x) for x in model.regression.lags.values()), default=0)
     return Observations(
         times=timeline.times if kept.all() else timeline.times[kept],
-        steps=timeline.steps[kept] - timeline.steps[fitted.argmax()],
+        steps=steps[kept],
         pre=pre[kept],
         post=post[kept],
         actual=actual[kept],
         response=(np.log(response) if model.transform == "log" else response)[kept],
         controls=controls[kept][:, varying],
         regressors=tuple(regressors[index] for index in np.flatnonzero(varying)),
-        inputs={name: values[kept] for name, values in inputs.items()},
+        inputs={name: x[read] for name, x in ({model.response: actual} | inputs).items()},
+        input_steps=steps[read],
         notes=tuple(notes),
     )
 

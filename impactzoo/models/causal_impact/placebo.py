@@ -11,7 +11,7 @@ import pandas as pd
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.models.batch.fitting import fit_many
-from impactzoo.models.causal_impact.refits import fitted_table, on_grid
+from impactzoo.models.causal_impact.refits import fitted_table, on_grid, period
 from impactzoo.reporting.numbers import count, estimate, percentage, span
 from impactzoo.reporting.page import Chart, Page, Presentable, Table
 
@@ -78,18 +78,18 @@ class Placebos(Presentable):
 def run_placebos(
     fit: CausalImpactFit, dates: int, interval: float, options: dict[str, Any]
 ) -> Placebos:
-    table, rows = fitted_table(fit.model, fit.idata), fit._rows()
-    pre, post = table.index[rows["pre"]], table.index[rows["post"]]
+    table, rows = fitted_table(fit.idata), fit._rows()
+    pre, post = period(fit.idata, "pre"), period(fit.idata, "post")
     length, tables, models, notes = min(len(post), len(pre) // 3), {}, {}, []
     earliest = max(len(pre) // 2, FEWEST_ROWS)
     starts = np.linspace(len(pre) - length, earliest, dates if earliest <= len(pre) - length else 0)
     for start in sorted(set(starts.astype(int))):
         key, window = ("date", span(rows.index[[start]])), pre[start : start + length]
         # The later rows stay, unfitted, so that the refits have one length.
-        if (earlier := table.loc[pre]).loc[window].iloc[:, 0].isna().all():
+        if (earlier := table.loc[: pre[-1]]).loc[window].iloc[:, 0].isna().all():
             continue
         tables[key] = earlier.drop(window[earlier.loc[window].iloc[:, 0].isna()])
-        models[key] = on_grid(fit.model, tables[key], (window[0], window[-1]))
+        models[key] = on_grid(fit.model, tables[key], (window[0], window[-1]), (0, pre[start - 1]))
     if tables and length < len(post):
         notes.append(
             f"The pretend periods have {count(length, 'row')}, since the pre-period is short."

@@ -124,10 +124,7 @@ class ImpactProblem(Problem):
             "pre": ("time", data.pre),
             "post": ("time", data.post),
             "step": ("time", data.steps),
-            "inputs": (
-                ("time", "column"),
-                np.reshape([*data.inputs.values()], (-1, len(data.steps))).T,
-            ),
+            "inputs": (("input_step", "column"), np.transpose([*data.inputs.values()])),
             "design": (("time", "control"), data.controls - self.units.control_center),
         }
         if isinstance(self.choices.regression, SpikeSlab):
@@ -195,6 +192,7 @@ class ImpactProblem(Problem):
             "time": self.data.times.rename("time"),
             "control": np.array([label for label, _ in self.data.regressors], str),
             "column": np.array(list(self.data.inputs), str),
+            "input_step": self.data.input_steps,
             "lag": np.arange(dataset.sizes.get("lag", 0)) + 1,
         }
         return dataset.assign_coords({dim: labels[dim] for dim in labels if dim in dataset.sizes})

@@ -16,13 +16,17 @@ if TYPE_CHECKING:
     from impactzoo.models.causal_impact.spec import CausalImpact
 
 
-def fitted_table(model: CausalImpact, idata: xr.DataTree) -> pd.DataFrame:
-    """The response and the controls as they were given."""
+def fitted_table(idata: xr.DataTree) -> pd.DataFrame:
+    """The response and the controls as they were given. Rows below 0 are there for the lags."""
+    inputs = idata["constant_data"].dataset["inputs"]
+    columns = list(map(str, inputs["column"].values))
+    return pd.DataFrame(inputs.to_numpy(), inputs["input_step"].to_numpy(), columns)
+
+
+def period(idata: xr.DataTree, name: str) -> pd.Index:
+    """The places of the modelled rows in "pre" or "post"."""
     constants = idata["constant_data"].dataset
-    columns = list(map(str, constants["column"].values))
-    table = pd.DataFrame(constants["inputs"].to_numpy(), constants["step"].to_numpy(), columns)
-    table.insert(0, model.response, idata["observed_data"]["response"].to_numpy())
-    return table
+    return pd.Index(constants["step"].to_numpy()[constants[name].to_numpy()])
 
 
 def on_grid(model: CausalImpact, table: pd.DataFrame, post: Any, pre: Any = None) -> CausalImpact:

@@ -25,8 +25,9 @@ from impactzoo.diagnostics.predictive import Predictive, normal
 from impactzoo.models.causal_impact.cautions import Evidence, cautions
 from impactzoo.models.causal_impact.page import impact_page
 from impactzoo.models.causal_impact.placebo import Placebos, run_placebos
-from impactzoo.models.causal_impact.refits import fitted_table, on_grid
+from impactzoo.models.causal_impact.refits import fitted_table, on_grid, period
 from impactzoo.models.fit import Fit, Observed
+from impactzoo.reporting.numbers import span
 from impactzoo.reporting.page import Page
 
 if TYPE_CHECKING:
@@ -132,14 +133,17 @@ class CausalImpactFit(Fit["CausalImpact"]):
     def _answer_draws(self) -> dict[str, xr.DataArray]:
         return self._totals
 
+    @property
+    def _estimand(self) -> str:
+        return f"the effect over {span(self._treated()[0].get_index('time'))}"
+
     def _table(self) -> pd.DataFrame:
-        return fitted_table(self.model, self.idata)
+        return fitted_table(self.idata)
 
     @property
     def _refit_model(self) -> CausalImpact:
-        table, rows = self._table(), self._rows()
-        pre, post = (tuple(table.index[rows[name]][[0, -1]]) for name in ("pre", "post"))
-        return on_grid(self.model, table, post, pre)
+        pre, post = (tuple(period(self.idata, name)[[0, -1]]) for name in ("pre", "post"))
+        return on_grid(self.model, self._table(), post, pre)
 
     def _observations(self) -> Observed:
         return Observed(self._rows()["response"].to_numpy()[self._fitted], discrete=False)

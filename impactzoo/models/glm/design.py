@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from impactzoo.data.categories import categories, codes_among, is_category
+from impactzoo.data.categories import categories, codes_among, declared_categories, is_category
 from impactzoo.data.columns import column, numbers, reject
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
@@ -48,6 +48,9 @@ class Design:
         self.labelled = [name for name in self.inputs if is_category(table[name])]
         self.categorical = [*self.labelled, *self.formula.discrete, *model.groups]
         self.levels = {name: categories(table[name]) for name in self.categorical}
+        # A group with no rows has an effect too, which its prior alone decides.
+        self.pooled = [name for name in model.groups if name not in self.formula.inputs]
+        self.levels |= {name: declared_categories(table[name]) for name in self.pooled}
         for name in self.formula.inputs:
             if len(self.levels.get(name, ())) > MOST_TERMS and name not in model.groups:
                 raise DataError(

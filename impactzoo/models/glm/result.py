@@ -77,15 +77,23 @@ class GLMFit(Fit["GLM"]):
             spreads[f"group_sd[{name}]"] = posterior["group_sd"].sel(grouping=name)
         return draws | {name + "_" * (name in draws): x for name, x in spreads.items()}
 
+    @property
+    def _estimand(self) -> str:
+        scale = "log" if self._design.formula.logged else LINKS[self.model.family]
+        return f"coefficients on the {scale} scale"
+
     def _table(self) -> pd.DataFrame:
         outcomes = {self._design.formula.response: self._observations().values}
         if self.model.trials:
             outcomes[self.model.trials] = self.idata["constant_data"]["trials"].to_numpy()
-        return self._design.rows.assign(**outcomes)
+        design = self._design
+        groups = {name: pd.CategoricalDtype(design.levels[name]) for name in design.pooled}
+        return design.rows.astype(groups).assign(**outcomes)
 
     def _observations(self) -> Observed:
         values = self.idata["observed_data"]["response"].to_numpy()
-        return Observed(values, discrete=self.model.family != "gaussian")
+        trials = self.idata["constant_data"]["trials"].to_numpy() if self.model.trials else 1
+        return Observed(values, self.model.family != "gaussian", trials)
 
     def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
         rows, formula, model = (

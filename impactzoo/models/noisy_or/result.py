@@ -113,7 +113,9 @@ class NoisyORFit(Fit["NoisyOR"]):
     def _observations(self) -> Observed:
         if self.model.weights:
             raise DataError("Survey weights give no likelihood for each row. Fit without them.")
-        return Observed(self._cells.rows["response"].to_numpy(), discrete=True)
+        rows = self._cells.rows
+        trials = rows["trials"].to_numpy() if self.model.trials else 1
+        return Observed(rows["response"].to_numpy(), True, trials)
 
     def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
         rows, model = self._table() if rows is None else rows, self.model

@@ -26,7 +26,9 @@ from impactzoo.models.program.program import (
     Record,
     Update,
     any_trace,
+    latent_sites,
     observed_sites,
+    row_sites,
 )
 from impactzoo.models.program.spec import Levels, Program
 
@@ -38,15 +40,16 @@ class ProgramProblem(Problem):
         assert model.function is not None
         self.model, self.columns, self.levels = model, columns, levels
         self.program, self.latent = ByName(model.function), list[str]()
+        self.factors: list[str] = []
         self.sources: dict[str, str | None] = {}
         """For each observed site, the column that it observes as it is, if there is one."""
 
         def observe(columns: dict[str, Any]) -> tuple[Any, Any]:
             trace = any_trace(self.program, columns)
             sites, values, discrete = observed_sites(trace), [jnp.zeros(0)], [jnp.zeros(0, bool)]
-            self.latent = [
-                k for k, s in trace.items() if s["type"] == "sample" and not s["is_observed"]
-            ]
+            self.latent = [site["name"] for site in latent_sites(trace)]
+            sampled = {name for name, site in trace.items() if site["type"] == "sample"}
+            self.factors = sorted(sampled - {*self.latent, *(site["name"] for site in sites)})
             for site in sites:
                 self.sources[site["name"]] = next(
                     (k for k, x in columns.items() if x is site["value"]), None
@@ -80,13 +83,14 @@ class ProgramProblem(Problem):
         return self.program, self.columns
 
     def given(self, sites: Draws) -> Problem:
+        self._refuse_factors()
         other = copy(self)
         other.columns = dict(self.columns)
         for name, source in self.sources.items():
             if source is None or sites[name].shape != self.columns[source].shape:
                 raise DataError(
                     f"The site {shown(name)} cannot be simulated. Have it observe one whole "
-                    "column, in a plate of that length."
+                    "column, unchanged."
                 )
             other.columns[source] = sites[name]
         return other
@@ -94,6 +98,10 @@ class ProgramProblem(Problem):
     @property
     def unranked(self) -> set[str]:
         return set(self.sources)
+
+    @property
+    def nested(self) -> set[str]:
+        return row_sites(self.program, self.columns) or set()
 
     def target(self, sampler: Sampler) -> Target:
         settings, model = NUTS() if isinstance(sampler, str) else sampler, self.model
@@ -114,6 +122,7 @@ class ProgramProblem(Problem):
         return {"posterior": _labelled(sites), **groups}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
+        self._refuse_factors()
         sites = simulate(self.program, self.columns, draws, seed)
         values = [
             np.empty((1, draws, 0)),
@@ -121,6 +130,13 @@ class ProgramProblem(Problem):
         ]
         predictive = xr.Dataset({"response": ((*SAMPLE, "value"), np.dstack(values))})
         return {"prior": _labelled(sites), "prior_predictive": predictive, **self._data_groups()}
+
+    def _refuse_factors(self) -> None:
+        if self.factors:
+            raise DataError(
+                f"{self.model.name} cannot be simulated, since no draw can follow the factor "
+                f"{shown(self.factors[0])}. Write it as a distribution."
+            )
 
     def _data_groups(self) -> dict[str, xr.Dataset]:
         columns = {f"column_{name}": ("row", values) for name, values in self.columns.items()}

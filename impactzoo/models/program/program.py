@@ -11,6 +11,7 @@ import numpyro.distributions as dist
 from jax import Array
 from numpyro import handlers
 
+from impactzoo.inference.compilation import TRACING, default_key
 from impactzoo.inference.densities import run_with, site_log_density
 from impactzoo.inference.kernel import Sites
 
@@ -43,12 +44,17 @@ class Update:
 
 @dataclass(frozen=True)
 class Record:
-    """Adds to a draw each observation's log likelihood and a replicate, which need the function."""
+    """Adds to a draw each observation's log likelihood and a replicate, which need the function.
+
+    A latent site that the draw lacks is drawn from its prior.
+    """
 
     program: ByName
 
     def __call__(self, key: Array, draw: Sites, columns: dict[str, Any]) -> Sites:
-        if not (sites := observed_sites(run_with(self.program, columns, draw))):
+        key, fresh_key = jax.random.split(default_key(key))
+        trace = run_with(handlers.seed(self.program, fresh_key), columns, draw)
+        if not (sites := observed_sites(trace)):
             return draw
         replicates = [
             site["fn"].expand(site_log_density(site).shape).sample(key)
@@ -68,6 +74,29 @@ def observed_sites(trace: dict[str, Any]) -> list[dict[str, Any]]:
         for site in sites
         if not isinstance(getattr(site["fn"], "base_dist", site["fn"]), dist.Unit)
     ]
+
+
+def row_sites(program: ByName, columns: dict[str, Any]) -> set[str] | None:
+    """The latent sites that grow with the rows, or None if the function takes no other number."""
+
+    def shapes(extra: int) -> dict[str, tuple[int, ...]]:
+        def latent(columns: dict[str, Any]) -> Sites:
+            return {x["name"]: x["value"] for x in latent_sites(any_trace(program, columns))}
+
+        longer = {k: jax.ShapeDtypeStruct((len(x) + extra,), x.dtype) for k, x in columns.items()}
+        return {name: x.shape for name, x in jax.eval_shape(latent, longer).items()}
+
+    with TRACING, jax.enable_x64(True):
+        fitted = shapes(0)
+        try:
+            grown = shapes(1)
+        except (TypeError, ValueError, AssertionError):
+            return None
+    return {k for k in fitted if fitted[k] != grown[k]} if grown.keys() == fitted.keys() else None
+
+
+def latent_sites(trace: dict[str, Any]) -> list[dict[str, Any]]:
+    return [site for site in trace.values() if site["type"] == "sample" and not site["is_observed"]]
 
 
 def any_trace(program: ByName, columns: dict[str, Any]) -> dict[str, Any]:

@@ -45,7 +45,10 @@ class ProgramFit(Fit["Program"]):
         )
 
     def predict(self, new: Any, seed: int = 0) -> xr.DataArray:
-        """Draws (chain, draw, value) of the observed sites for new rows, noise included."""
+        """Draws (chain, draw, value) of the observed sites for new rows, noise included.
+
+        A site with a value for each row is drawn afresh, as for rows that were never seen.
+        """
         from impactzoo.models.program.program import REPLICATE
 
         table, fitted = as_table(new), self._table()
@@ -121,24 +124,21 @@ class ProgramFit(Fit["Program"]):
         import jax
 
         from impactzoo.inference.compilation import TRACING, root_key
-        from impactzoo.models.program.program import ByName, Record
+        from impactzoo.models.program.program import ByName, Record, row_sites
 
-        columns = self.model._columns(
-            table, json.loads(self.idata["constant_data"].attrs["levels"])
-        )
-        draws = {
-            x.attrs["site"]: np.concatenate(x.values)
-            for x in self.idata["posterior"].dataset.values()
-        }
+        levels = json.loads(self.idata["constant_data"].attrs["levels"])
+        columns, fitted = (self.model._columns(rows, levels) for rows in (table, self._table()))
         assert self.model.function is not None
-        record = jax.jit(jax.vmap(Record(ByName(self.model.function)), (0, 0, None)))
+        program = ByName(self.model.function)
+        if (fresh := row_sites(program, fitted)) is None:
+            raise DataError(
+                f"{self.model.name} is written for one number of rows, so its draws cannot be "
+                "carried to others. Put the rows in a plate, sized by a column's length."
+            )
+        posterior = self.idata["posterior"].dataset.values()
+        draws = {x.attrs["site"]: np.concatenate(x.values) for x in posterior}
+        shared = {site: values for site, values in draws.items() if site not in fresh}
         with TRACING, jax.enable_x64(True):
-            try:
-                return jax.device_get(
-                    record(jax.random.split(root_key(seed), self._draw_count), draws, columns)
-                )
-            except (TypeError, ValueError, KeyError) as error:
-                raise DataError(
-                    f"The draws do not fit {self.model.name} on these rows ({error}). A site with "
-                    "a value for each row cannot be carried to other rows."
-                ) from error
+            keys = jax.random.split(root_key(seed), self._draw_count)
+            record = jax.jit(jax.vmap(Record(program), (0, 0, None)))
+            return jax.device_get(record(keys, shared, columns))

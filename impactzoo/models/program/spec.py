@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
-import marshal
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -12,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from impactzoo.data.arguments import names
-from impactzoo.data.categories import categories, codes_among, is_category
+from impactzoo.data.categories import codes_among, declared_categories, is_category
 from impactzoo.data.columns import column, numbers
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.data.specs import NOT_STORED
 from impactzoo.models.model import Model, Problem
+from impactzoo.models.program.fingerprint import fingerprint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,8 +33,9 @@ class Program(Model["ProgramFit"]):
 
     Attributes:
         function: Each of its parameters gets the data's column of that name, as an array. One that
-            has a default may lack a column. Categories arrive as whole numbers from 0, in sorted
-            order. Fix anything else, such as their number, with `functools.partial`.
+            has a default may lack a column. Categories arrive as whole numbers from 0, in a
+            Categorical's order or else sorted. Fix anything else, such as their number, with
+            `functools.partial`.
         gibbs: Your own update for `gibbs_sites`, which alternates with NUTS for the other sites. It
             is called with a key, every site's present value, and any of the function's columns that
             it names. It returns a draw of those sites from their conditional distribution.
@@ -82,7 +82,7 @@ class Program(Model["ProgramFit"]):
             if optional or parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
                 continue
             if name in levels or is_category(cells := column(table, name)):
-                known = levels.setdefault(name, categories(column(table, name)))
+                known = levels.setdefault(name, declared_categories(column(table, name)))
                 columns[name] = codes_among(table[name], known)
             else:
                 values = numbers(table, name)
@@ -98,13 +98,7 @@ class Program(Model["ProgramFit"]):
         return ProgramProblem(self, columns, levels)
 
     def _fingerprint(self) -> str:
-        digest = hashlib.sha256()
-        for function in filter(None, (self.function, self.gibbs)):
-            code = getattr(getattr(function, "func", function), "__code__", None)
-            constants = [x for x in getattr(code, "co_consts", ()) if not inspect.iscode(x)]
-            digest.update(marshal.dumps(code and (code.co_code, code.co_names, constants), 2))
-            digest.update(repr(getattr(function, "keywords", "")).encode())
-        return super()._fingerprint() + digest.hexdigest()
+        return super()._fingerprint() + fingerprint(self.function, self.gibbs)
 
     def _result(self, idata: xr.DataTree) -> ProgramFit:
         from impactzoo.models.program.result import ProgramFit

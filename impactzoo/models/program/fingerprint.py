@@ -1,0 +1,64 @@
+"""Text that changes when a function's behaviour may have, and not from one process to the next."""
+
+import hashlib
+import inspect
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+
+def fingerprint(*functions: Any) -> str:
+    """Of their code, defaults, bound arguments, closures, and what they use of their own module.
+
+    Functions of other modules count by name, and other objects by their type and attributes.
+    """
+    digest = hashlib.sha256()
+    for part in _parts(functions, None, ()):
+        digest.update(part.encode() + b"\0")
+    return digest.hexdigest()
+
+
+def _parts(value: Any, module: str | None, within: tuple[int, ...]) -> Iterator[str]:
+    yield type(value).__name__
+    if id(value) in within:
+        return
+    if inspect.isfunction(value):
+        module = module or value.__module__
+    for member in _members(value, module):
+        if isinstance(member, str):
+            yield member
+        else:
+            yield from _parts(member, module, (*within, id(value)))
+
+
+def _members(value: Any, module: str | None) -> list[Any]:
+    if value is None or isinstance(value, int | float | complex | str | bytes):
+        return [repr(value)]
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, tuple | list):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if inspect.iscode(value):
+        return [value.co_code, value.co_names, value.co_consts]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    if inspect.isfunction(value) and value.__module__ == module:
+        used = {x: value.__globals__[x] for x in _names(value.__code__) if x in value.__globals__}
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+    if hasattr(value, "__name__"):
+        return [str(value.__name__), getattr(value, "__wrapped__", None)]
+    if hasattr(value, "__array__"):
+        return [repr(np.asarray(value).tolist())]
+    return [getattr(value, "__dict__", None)]
+
+
+def _names(code: Any) -> list[str]:
+    inner = (name for x in code.co_consts if inspect.iscode(x) for name in _names(x))
+    return [*code.co_names, *inner]
