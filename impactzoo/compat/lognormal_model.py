@@ -35,29 +35,29 @@ class LogNormalModel:
         self.variance_scale = positive("variance_scale", variance_scale)
         self.shape = positive("shape", shape)
         self.scale = positive("scale", scale)
-        self.posterior = NormalInverseGamma(self.loc, self.variance_scale, self.shape, self.scale)
+        self._posterior = NormalInverseGamma(self.loc, self.variance_scale, self.shape, self.scale)
         self.n_samples_ = 0
 
     @property
     def loc_posterior(self) -> float:
-        return self.posterior.loc
+        return self._posterior.loc
 
     @property
     def variance_scale_posterior(self) -> float:
-        return self.posterior.variance_scale
+        return self._posterior.variance_scale
 
     @property
     def shape_posterior(self) -> float:
-        return self.posterior.shape
+        return self._posterior.shape
 
     @property
     def scale_posterior(self) -> float:
-        return self.posterior.scale
+        return self._posterior.scale
 
     def update(self, data: Any) -> None:
         """Learn from positive values, not their logs. A batch that is refused changes nothing."""
         values = _amounts(data)
-        self.posterior = normal.after_logs(self.posterior, values)
+        self._posterior = normal.after_logs(self._posterior, values)
         self.n_samples_ += values.size
 
     def mean(self) -> Pair:
@@ -71,11 +71,11 @@ class LogNormalModel:
 
     def pdf(self, x: Any, sig2: Any) -> Any:
         """The joint density at μ = x and σ² = sig2."""
-        return normal.joint_density(self.posterior, *_points(x, sig2))
+        return normal.joint_density(self._posterior, *_points(x, sig2))
 
     def cdf(self, x: Any, sig2: Any) -> Any:
         """P(μ ≤ x and σ² ≤ sig2)."""
-        return normal.joint_cdf(self.posterior, *_points(x, sig2))
+        return normal.joint_cdf(self._posterior, *_points(x, sig2))
 
     def ppf(self, q: Any) -> Pair:
         """The quantiles of each marginal."""
@@ -91,22 +91,24 @@ class LogNormalModel:
 
     def rvs(self, size: int = 1, random_state: int | None = None) -> np.ndarray:
         """Joint draws of (μ, σ²), of shape (size, 2)."""
-        return normal.joint_draws(self.posterior, whole_number("size", size, 0), seed(random_state))
+        return normal.joint_draws(
+            self._posterior, whole_number("size", size, 0), seed(random_state)
+        )
 
     def ppmean(self) -> float:
         """The predictive mean of log X. That of X is infinite."""
-        return normal.mean(normal.predictive(self.posterior))
+        return normal.mean(normal.predictive(self._posterior))
 
     def ppvar(self) -> float:
         """The predictive variance of log X."""
-        return normal.variance(normal.predictive(self.posterior))
+        return normal.variance(normal.predictive(self._posterior))
 
     def pppdf(self, x: Any) -> Any:
         """The predictive density of log X at x."""
-        return normal.predictive_density(self.posterior, _array("x", x))
+        return normal.predictive_density(self._posterior, _array("x", x))
 
     def _each(self, answer: Any, *arguments: Any) -> Pair:
-        location, variance = normal.parameters(self.posterior)
+        location, variance = normal.parameters(self._posterior)
         return answer(location, *arguments), answer(variance, *arguments)
 
 

@@ -45,7 +45,7 @@ class Variants:
         shortest: bool = False,
     ) -> Pair:
         """Put a question to the duels for μ and σ² of the first name against the rest."""
-        posteriors = (parameters(self.models[name].posterior) for name in names)
+        posteriors = (parameters(self.models[name]._posterior) for name in names)
         answers = []
         for part, (chosen, *rivals) in enumerate(zip(*posteriors, strict=True)):
             duel: Duel

@@ -150,7 +150,7 @@ class Fit(Presentable, Generic[ModelT]):
         values = self._log_likelihood().reshape(sizes["chain"], sizes["draw"], -1)
         return xr.DataArray(values, dims=("chain", "draw", "observation"), name="log_likelihood")
 
-    def predictive_check(self, replicates: int = 200, seed: int = 0) -> PredictiveCheck:
+    def predictive_check(self, *, replicates: int = 200, seed: int = 0) -> PredictiveCheck:
         """Data replicated from about this many draws, beside the real data."""
         step = max(self._draw_count // whole_number("replicates", replicates, 10), 1)
         observed, some = self._observations().values, self.idata.isel(draw=slice(None, None, step))

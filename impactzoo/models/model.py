@@ -203,8 +203,8 @@ class Model(Spec, ABC, Generic[Result]):
         tree = self.simulate(data, draws=replicates, seed=seed)
         names = {"prior": "posterior", "prior_predictive": "posterior_predictive"}
         groups = {names.get(name, name): node.to_dataset() for name, node in tree.children.items()}
-        check = self._result(xr.DataTree.from_dict(groups)).predictive_check(replicates, seed)
-        return replace(check, source="prior")
+        fit = self._result(xr.DataTree.from_dict(groups))
+        return replace(fit.predictive_check(replicates=replicates, seed=seed), source="prior")
 
     @property
     def _named_columns(self) -> list[str]:

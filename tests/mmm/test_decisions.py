@@ -98,7 +98,7 @@ def test_response_curves_pass_through_zero_and_the_total(link):
         (lambda fit: fit.roas(geo="east"), "no geos"),
         (lambda fit: fit.response_curves([-1]), "at least 0"),
         (lambda fit: fit.predict(market().drop(columns="price")), "no column 'price'"),
-        (lambda fit: fit.predict(market(), effects={"wav": wave}), "Choose among 'wave'"),
+        (lambda fit: fit.with_function(wave, "wav"), "Choose one of 'wave'"),
     ],
 )
 def test_bad_requests_are_explained(call, message):
@@ -202,6 +202,6 @@ def test_a_loaded_fit_needs_its_function_only_to_predict(tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = iz.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
-    with pytest.raises(iz.DataError, match=r"effects=\{'wave': function\}"):
+    with pytest.raises(iz.DataError, match=r"with_function\(function, 'wave'\)"):
         loaded.predict(table)
-    assert_allclose(loaded.predict(table, effects={"wave": wave}), fit.predict(table))
+    assert_allclose(loaded.with_function(wave).predict(table), fit.predict(table))

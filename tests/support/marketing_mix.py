@@ -72,7 +72,7 @@ def channel_term(model, draw, channel, exposure):
     def formula(kind, formulas):
         curves = getattr(model, kind)
         curve = curves[channel] if isinstance(curves, Mapping) else curves
-        variables = {name: draw[f"{kind}_{name}"] for name in curve.parameters}
+        variables = {name: draw[f"{kind}_{name}"] for name in curve._parameters}
         values = {name: float(x.sel({x.dims[0]: channel})) for name, x in variables.items()}
         return curve, lambda x: formulas[type(curve).__name__](x, **values)
 

@@ -142,7 +142,7 @@ class ABTestFit(Fit["ABTest"]):
         elif "rate" in posterior:
             values = np.log(2) / posterior["rate"]
         else:
-            values = np.e ** posterior["mu"] if self._logged else posterior["mu"]
+            values = xr.ufuncs.exp(posterior["mu"]) if self._logged else posterior["mu"]
         return {name: values.sel(variant=name) for name in self.statistics().index}
 
     @property

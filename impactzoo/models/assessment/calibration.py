@@ -82,7 +82,7 @@ class Calibration(Presentable):
 
 
 def calibrate(
-    model: Model, data: Any, simulations: int = 200, level: float = 0.01, **options: Any
+    model: Model, data: Any, simulations: int = 200, *, level: float = 0.01, **options: Any
 ) -> Calibration:
     """Check that the sampler draws from the model's posterior, on data simulated from its prior.
 

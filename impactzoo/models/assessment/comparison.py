@@ -24,6 +24,7 @@ def compare(
     fits: Mapping[str, Fit],
     method: str = "auto",
     folds: int = 5,
+    *,
     interval: float = 0.95,
     **options: Any,
 ) -> pd.DataFrame:
@@ -93,7 +94,7 @@ def side_by_side(fits: Mapping[str, Fit], interval: float = 0.95) -> pd.DataFram
 
 
 def model_average(
-    fits: Mapping[str, Fit], weights: Any = None, interval: float = 0.95
+    fits: Mapping[str, Fit], weights: Any = None, *, interval: float = 0.95
 ) -> pd.DataFrame:
     """The answers that all the fits have, with each fit's draws mixed in by its weight.
 

@@ -92,7 +92,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
             {name: posterior[name] if name in posterior else self._regression() for name in names}
         )
 
-    def placebo(self, dates: int = 10, interval: float = 0.95, **options: Any) -> Placebos:
+    def placebo(self, dates: int = 10, *, interval: float = 0.95, **options: Any) -> Placebos:
         """Refit where there can be no effect, to see how often this model would announce one.
 
         It takes up to `dates` pretend dates in the later half of the pre-period, and then each

@@ -54,7 +54,7 @@ def predictive_comparisons(
 
 
 def fixed_transition(
-    predictor: Any, data: Any, input: str, low: Any, high: Any, interval: float = 0.95
+    predictor: Any, data: Any, input: str, low: Any, high: Any, *, interval: float = 0.95
 ) -> pd.Series:
     """The mean change in the prediction when every row's `input` goes from `low` to `high`.
 

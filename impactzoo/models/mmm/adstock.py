@@ -30,7 +30,7 @@ class Adstock(Curve, ABC):
 
     @staticmethod
     @abstractmethod
-    def kernel(lag: Array, /, *args: Array, **parameters: Array) -> Array:
+    def _kernel(lag: Array, /, *args: Array, **parameters: Array) -> Array:
         """The weights before they are normalised, along the last axis."""
 
 
@@ -39,10 +39,10 @@ class GeometricAdstock(Adstock):
     """w_l = alpha^l."""
 
     alpha: PriorLike = None
-    parameters = {"alpha": DECAY._replace(may_be_zero=True)}
+    _parameters = {"alpha": DECAY._replace(may_be_zero=True)}
 
     @staticmethod
-    def kernel(lag: Array, alpha: Array) -> Array:
+    def _kernel(lag: Array, alpha: Array) -> Array:
         return alpha**lag
 
 
@@ -52,10 +52,10 @@ class DelayedAdstock(Adstock):
 
     alpha: PriorLike = None
     theta: PriorLike = None
-    parameters = {"alpha": DECAY, "theta": Parameter(curves.half_normal(1), may_be_zero=True)}
+    _parameters = {"alpha": DECAY, "theta": Parameter(curves.half_normal(1), may_be_zero=True)}
 
     @staticmethod
-    def kernel(lag: Array, alpha: Array, theta: Array) -> Array:
+    def _kernel(lag: Array, alpha: Array, theta: Array) -> Array:
         return alpha ** ((lag - theta) ** 2)
 
 
@@ -64,10 +64,10 @@ class BinomialAdstock(Adstock):
     """w_l = (1 − l/(lags + 1))^(1/alpha − 1)."""
 
     alpha: PriorLike = None
-    parameters = {"alpha": DECAY}
+    _parameters = {"alpha": DECAY}
 
     @staticmethod
-    def kernel(lag: Array, alpha: Array) -> Array:
+    def _kernel(lag: Array, alpha: Array) -> Array:
         return (1 - lag / (lag.size + 1)) ** (1 / alpha - 1)
 
 
@@ -77,11 +77,11 @@ class WeibullPDFAdstock(Adstock):
 
     lam: PriorLike = None
     k: PriorLike = None
-    parameters = {"lam": Parameter(curves.gamma(4, 2)), "k": Parameter(curves.gamma(9, 3))}
+    _parameters = {"lam": Parameter(curves.gamma(4, 2)), "k": Parameter(curves.gamma(9, 3))}
     _fewest_lags = 2
 
     @staticmethod
-    def kernel(lag: Array, lam: Array, k: Array) -> Array:
+    def _kernel(lag: Array, lam: Array, k: Array) -> Array:
         xp = lag.__array_namespace__()
         log_density = (k - 1) * xp.log(lag + 1) - ((lag + 1) / lam) ** k
         density = xp.exp(log_density - log_density.max(-1, keepdims=True))
@@ -95,12 +95,12 @@ class WeibullCDFAdstock(Adstock):
 
     lam: PriorLike = None
     k: PriorLike = None
-    parameters = dict.fromkeys(
+    _parameters = dict.fromkeys(
         ("lam", "k"), Parameter(curves.gamma(0.64, 0.32), default=curves.log_normal(1.5, 0.5))
     )
 
     @staticmethod
-    def kernel(lag: Array, lam: Array, k: Array) -> Array:
+    def _kernel(lag: Array, lam: Array, k: Array) -> Array:
         xp = lag.__array_namespace__()
         hazard = xp.exp(xp.minimum(k * xp.log(xp.maximum(lag, 1) / lam), 50))
         return xp.exp(-xp.cumsum(hazard * (lag > 0), axis=-1))
@@ -113,5 +113,5 @@ class NoAdstock(Adstock):
     lags: int = field(default=1, init=False)
 
     @staticmethod
-    def kernel(lag: Array) -> Array:
+    def _kernel(lag: Array) -> Array:
         return lag + 1

@@ -92,14 +92,14 @@ class _Assembler:
         _, saturation, _, source = self.model._channel(name)
         if source != "prior":
             return source
-        own = getattr(saturation, saturation.amplitude)._tree()
-        return "prior" if saturation.proportional and is_positive(own) else "curve"
+        own = getattr(saturation, saturation._amplitude)._tree()
+        return "prior" if saturation._proportional and is_positive(own) else "curve"
 
     def _group(self, names: list[str]) -> Group:
         adstock, saturation, medium, _ = self.model._channel(names[0])
         rows, source = [self.model.channels.index(name) for name in names], self._source(names[0])
         shape_priors = _trees(saturation)
-        amplitude = shape_priors.pop(saturation.amplitude) if source == "prior" else None
+        amplitude = shape_priors.pop(saturation._amplitude) if source == "prior" else None
         exposure = (self.panel.exposure / self.scaling.exposure[..., None])[rows]
         tests = [test for test in self.model.lift_tests if test.channel in names]
         return Group(
@@ -170,7 +170,7 @@ class _Assembler:
 
 
 def _trees(curve: Curve) -> dict[str, Any]:
-    return {name: prior._tree() for name in curve.parameters if (prior := getattr(curve, name))}
+    return {name: prior._tree() for name in curve._parameters if (prior := getattr(curve, name))}
 
 
 def _grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> list[list[Item]]:

@@ -25,10 +25,10 @@ class Parameter(NamedTuple):
 class Curve(Spec):
     """A family of functions. Each parameter is a field: a prior, a number, or None."""
 
-    parameters: ClassVar[dict[str, Parameter]] = {}
+    _parameters: ClassVar[dict[str, Parameter]] = {}
 
     def __post_init__(self) -> None:
-        for name, parameter in self.parameters.items():
+        for name, parameter in self._parameters.items():
             if (value := getattr(self, name)) is not None:
                 zero = parameter.may_be_zero and getattr(value, "value", value) == 0
                 self._set(**{name: as_prior(name, value, 0, parameter.upper, closed=zero)})
@@ -37,7 +37,7 @@ class Curve(Spec):
         """A copy with the preset's prior for each parameter that is None, other than `skip`."""
         priors = {
             name: (preset == "default" and parameter.default) or parameter.prior
-            for name, parameter in self.parameters.items()
+            for name, parameter in self._parameters.items()
             if name != skip and getattr(self, name) is None
         }
         return replace(self, **priors)  # type: ignore[type-var]

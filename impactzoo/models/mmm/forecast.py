@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from impactzoo.data.arguments import by_name, choice
+from impactzoo.data.arguments import choice
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.grids import steps_from
 from impactzoo.data.messages import listed, shown
@@ -21,14 +20,11 @@ from impactzoo.models.mmm.predictor import Predictor
 from impactzoo.models.mmm.terms import elapsed
 from impactzoo.reporting.numbers import count, span
 
-Functions = Mapping[str, Callable[..., Any]]
 
-
-def forecaster(
-    fitted: Predictor, idata: xr.DataTree, table: pd.DataFrame, functions: Functions
-) -> Predictor:
+def forecaster(fitted: Predictor, idata: xr.DataTree, table: pd.DataFrame) -> Predictor:
     model, past = fitted.model, fitted.panel
-    effects = _with_functions(model._custom_effects, functions)
+    model._require_functions()
+    effects = model._custom_effects
     measured = {name: column for name, column in model.exposures.items() if column in table}
     panel = read_panel(replace(model, exposures=measured), table.assign(**{model.response: np.nan}))
 
@@ -74,22 +70,6 @@ def _history(past: Panel, dates: pd.Index, reach: int) -> np.ndarray:
         )
     seen = past.exposure[..., : max(steps[0], 0)]
     return np.pad(seen, [(0, 0), (0, 0), (0, np.clip(gap, 0, reach))])
-
-
-def _with_functions(effects: list[CustomEffect], functions: Functions) -> list[CustomEffect]:
-    given = by_name("effects", functions, lambda _, function: function)
-    known = [effect.name for effect in effects]
-    if unknown := [name for name in given if name not in known]:
-        remedy = f"Choose among {listed(known)}." if known else "Leave it out."
-        raise DataError(f"effects has {shown(unknown[0])}, which is no custom effect. {remedy}")
-    effects = [replace(each, function=given.get(each.name, each.function)) for each in effects]
-    for effect in effects:
-        if effect.function is None:
-            raise DataError(
-                f"Predicting needs the function of the effect {shown(effect.name)}, and a saved "
-                f"fit holds no code. Pass it again: effects={{{effect.name!r}: function}}."
-            )
-    return effects
 
 
 def _path(

@@ -53,9 +53,9 @@ def _curves(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> 
             for kind, priors in [("adstock", group.adstock), ("saturation", group.saturation)]
         }
         unit = assembly.scaling.exposure[[model.channels.index(name) for name in names]]
-        shape = {family.amplitude: np.ones(size)} | curves["saturation"]
-        tall = family.amplified(shape, amplitude[:, :, span] * scale)
-        curves["saturation"] = family.stretched(tall, unit)
+        shape = {family._amplitude: np.ones(size)} | curves["saturation"]
+        tall = family._amplified(shape, amplitude[:, :, span] * scale)
+        curves["saturation"] = family._stretched(tall, unit)
         for kind, values in curves.items():
             for parameter, draws in values.items():
                 by_channel[f"{kind}_{parameter}"] |= zip(

@@ -36,7 +36,7 @@ class Medium:
         """
         xp = lagged.__array_namespace__()
         lag = xp.arange(self.lags, dtype=lagged.dtype)
-        weights = self.adstock.kernel(lag, **{name: x[..., None] for name, x in adstock.items()})
+        weights = self.adstock._kernel(lag, **{name: x[..., None] for name, x in adstock.items()})
         if self.normalize:
             weights = weights / weights.sum(-1, keepdims=True)
 
@@ -48,6 +48,6 @@ class Medium:
 
         if self.adstock_first:
             values = {name: x[..., None] for name, x in saturation.items()}
-            return self.saturation.curve(carry_over(lagged), **values)
+            return self.saturation._curve(carry_over(lagged), **values)
         values = {name: x[..., None, None] for name, x in saturation.items()}
-        return carry_over(self.saturation.curve(lagged, **values))
+        return carry_over(self.saturation._curve(lagged, **values))

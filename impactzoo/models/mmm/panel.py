@@ -191,6 +191,4 @@ def check_fittable(model: MMM, panel: Panel) -> None:
         if test.geo not in (panel.geos or (None,)):
             remedy = f"Choose one of {listed(panel.geos)}." if panel.geos else "Leave it out."
             raise DataError(f"A lift test of {shown(test.channel)} has geo={test.geo!r}. {remedy}")
-    for effect in model._custom_effects:
-        if effect.function is None:
-            raise DataError(f"The effect {shown(effect.name)} has no function. Pass it again.")
+    model._require_functions()

@@ -97,7 +97,7 @@ class Predictor:
         def values(kind: str, curve: type[Curve], channel: str) -> Values:
             return {
                 name: by_geo(_of_channel(posterior[f"{kind}_{name}"], channel))
-                for name in curve.parameters
+                for name in curve._parameters
             }
 
         channels = {}

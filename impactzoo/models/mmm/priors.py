@@ -76,7 +76,7 @@ class MMMPriors(Spec):
                 "coefficient_spread": half_normal(0.5),
             }
         preset |= {
-            "controls": self.coefficient,
+            "controls": self._coefficient,
             "drift_length": log_normal(0.2, 0.4),
             "amplitude_spread": half_normal(0.5),
         }
@@ -84,12 +84,12 @@ class MMMPriors(Spec):
         return replace(self, **left_open)  # type: ignore[arg-type]
 
     @property
-    def coefficient(self) -> Prior:
+    def _coefficient(self) -> Prior:
         """The preset's prior for a control or an event."""
         return normal(1 if self.preset == "default" else 2)
 
     @property
-    def slope_change(self) -> Prior:
+    def _slope_change(self) -> Prior:
         """The preset's prior for each δ of a piecewise-linear trend."""
         return normal(2) if self.preset == "default" else laplace(0.25)
 

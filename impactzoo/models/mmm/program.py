@@ -101,7 +101,7 @@ def media_shapes(market: Market) -> Media:
             }
             for kind, priors in [("adstock", group.adstock), ("saturation", group.saturation)]
         )
-        saturation.setdefault(group.medium.saturation.amplitude, jnp.ones(size))
+        saturation.setdefault(group.medium.saturation._amplitude, jnp.ones(size))
         shapes.append(group.medium.response(jnp.asarray(group.lagged), adstock, saturation))
         curves.append((adstock, saturation))
     shape = jnp.concatenate(shapes)

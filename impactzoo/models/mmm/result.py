@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +13,16 @@ import pandas as pd
 import xarray as xr
 
 from impactzoo.counterfactual.summary import summarize, summarize_along
-from impactzoo.data.arguments import choice, whole_number
-from impactzoo.data.errors import DataWarning
+from impactzoo.data.arguments import choice
+from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Predictive, normal
+from impactzoo.inference.settings import checked_seed
 from impactzoo.models.fit import Fit, Observed
 from impactzoo.models.mmm import contributions, returns
 from impactzoo.models.mmm.cautions import collinearity_cautions, credit_cautions
-from impactzoo.models.mmm.forecast import Functions, forecaster
+from impactzoo.models.mmm.effects import CustomEffect
+from impactzoo.models.mmm.forecast import forecaster
 from impactzoo.models.mmm.page import mix_page
 from impactzoo.models.mmm.panel import Panel, read_panel
 from impactzoo.models.mmm.planning import Bounds, BudgetPlan, plan_budget
@@ -116,7 +119,7 @@ class MMMFit(Fit["MMM"]):
         return with_chains(self.idata, draws, channel=channels)
 
     def response_curves(
-        self, multipliers: Sequence[float] | None = None, interval: float = 0.95
+        self, multipliers: Sequence[float] | None = None, *, interval: float = 0.95
     ) -> pd.DataFrame:
         """Each channel's total contribution, had all its spend been multiplied.
 
@@ -125,13 +128,29 @@ class MMMFit(Fit["MMM"]):
         """
         return returns.response_curves(self._predictor, multipliers, interval)
 
+    def with_function(self, function: Callable[..., Any], effect: str | None = None) -> MMMFit:
+        """A loaded fit with a `CustomEffect`'s code again, which predicting and refitting need.
+
+        `effect` is its name, which may be left out if the model has only one.
+        """
+        known = [each.name for each in self.model._custom_effects]
+        if not known:
+            raise DataError("The model has no CustomEffect, so it needs no function.")
+        name = known[0] if effect is None and len(known) == 1 else choice("effect", effect, known)
+        effects = [
+            replace(each, function=function)
+            if isinstance(each, CustomEffect) and each.name == name
+            else each
+            for each in self.model.mu_effects
+        ]
+        return MMMFit(replace(self.model, mu_effects=effects), self.idata)
+
     def predict(
         self,
         new: Any,
         *,
         noise: bool = False,
         central_tendency: str = "median",
-        effects: Functions | None = None,
         seed: int = 0,
     ) -> xr.DataArray:
         """Draws of the response (chain, draw, date, and geo if any) for new rows.
@@ -144,12 +163,11 @@ class MMMFit(Fit["MMM"]):
                 exposure column is absent, spend buys exposure at the fitted average rate.
             noise: Whether to draw new observations, not only their centre.
             central_tendency: That centre under the log link: "median" or "mean".
-            effects: For a loaded fit, the function of each `CustomEffect`, by name.
             seed: The seed of the noise.
         """
-        random = np.random.default_rng(whole_number("seed", seed, 0))
+        random = np.random.default_rng(checked_seed(seed))
         errors = random if choice("noise", noise, (True, False)) else None
-        predictor = forecaster(self._predictor, self.idata, as_table(new), effects or {})
+        predictor = forecaster(self._predictor, self.idata, as_table(new))
         draws = predictor.gather(lambda block: {"y": block.predict(central_tendency, errors)})
         return over_time(self.idata, predictor.panel, draws["y"]).rename(self.model.response)
 
@@ -246,7 +264,7 @@ class MMMFit(Fit["MMM"]):
     def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
         predictor, response = self._predictor, self._predictor.panel.response
         if rows is not None:
-            predictor = forecaster(predictor, self.idata, rows, {})
+            predictor = forecaster(predictor, self.idata, rows)
             response = read_panel(self.model, rows).response
         seen, logged = ~np.isnan(response), self.model.link == "log"
         center = predictor.gather(lambda block: {"y": block.predict()[:, seen]})["y"]

@@ -20,23 +20,23 @@ HALF_POINT = log_normal(0.5, 0.7)
 
 
 class Saturation(Curve, ABC):
-    amplitude: ClassVar[str] = "beta"
-    proportional: ClassVar[bool] = True
+    _amplitude: ClassVar[str] = "beta"
+    _proportional: ClassVar[bool] = True
     """Whether the amplitude only multiplies the curve, and leaves its shape alone."""
 
     @staticmethod
     @abstractmethod
-    def curve(u: Array, /, *args: Array, **parameters: Array) -> Array: ...
+    def _curve(u: Array, /, *args: Array, **parameters: Array) -> Array: ...
 
     @classmethod
-    def amplified(cls, values: Values, factor: Array) -> Values:
+    def _amplified(cls, values: Values, factor: Array) -> Values:
         """The parameters of factor · f(u)."""
-        return values | {cls.amplitude: values[cls.amplitude] * factor}
+        return values | {cls._amplitude: values[cls._amplitude] * factor}
 
     @classmethod
-    def stretched(cls, values: Values, unit: Array) -> Values:
+    def _stretched(cls, values: Values, unit: Array) -> Values:
         """The parameters of f(u / unit)."""
-        return {name: x * unit ** cls.parameters[name].spend_power for name, x in values.items()}
+        return {name: x * unit ** cls._parameters[name].spend_power for name, x in values.items()}
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ class LogisticSaturation(Saturation):
 
     lam: PriorLike = None
     beta: PriorLike = None
-    parameters = {"lam": Parameter(gamma(3, 1), spend_power=-1), "beta": Parameter(half_normal(2))}
+    _parameters = {"lam": Parameter(gamma(3, 1), spend_power=-1), "beta": Parameter(half_normal(2))}
 
     @staticmethod
-    def curve(u: Array, lam: Array, beta: Array) -> Array:
+    def _curve(u: Array, lam: Array, beta: Array) -> Array:
         return beta * _tanh(lam * u / 2)
 
 
@@ -58,13 +58,13 @@ class InverseScaledLogisticSaturation(Saturation):
 
     lam: PriorLike = None
     beta: PriorLike = None
-    parameters = {
+    _parameters = {
         "lam": Parameter(gamma(0.5, 1), HALF_POINT, spend_power=1),
         "beta": Parameter(half_normal(2)),
     }
 
     @staticmethod
-    def curve(u: Array, lam: Array, beta: Array) -> Array:
+    def _curve(u: Array, lam: Array, beta: Array) -> Array:
         return beta * _tanh(u * u.__array_namespace__().log(3.0) / (2 * lam))
 
 
@@ -77,18 +77,18 @@ class TanhSaturation(Saturation):
 
     b: PriorLike = None
     c: PriorLike = None
-    parameters = {
+    _parameters = {
         "b": Parameter(half_normal(1)),
         "c": Parameter(half_normal(1), log_normal(1, 0.7), spend_power=1),
     }
-    amplitude, proportional = "b", False
+    _amplitude, _proportional = "b", False
 
     @staticmethod
-    def curve(u: Array, b: Array, c: Array) -> Array:
+    def _curve(u: Array, b: Array, c: Array) -> Array:
         return b * _tanh(u / (b * c))
 
     @classmethod
-    def amplified(cls, values: Values, factor: Array) -> Values:
+    def _amplified(cls, values: Values, factor: Array) -> Values:
         return {"b": values["b"] * factor, "c": values["c"] / factor}
 
 
@@ -100,7 +100,7 @@ class BaselinedTanhSaturation(Saturation):
     gain: PriorLike = None
     r: PriorLike = None
     beta: PriorLike = None
-    parameters = {
+    _parameters = {
         "x0": Parameter(half_normal(1), HALF_POINT, spend_power=1),
         "gain": Parameter(half_normal(1), Fixed(1.0), spend_power=-1),
         "r": Parameter(curves.beta(2, 3), upper=1),
@@ -108,7 +108,7 @@ class BaselinedTanhSaturation(Saturation):
     }
 
     @staticmethod
-    def curve(u: Array, x0: Array, gain: Array, r: Array, beta: Array) -> Array:
+    def _curve(u: Array, x0: Array, gain: Array, r: Array, beta: Array) -> Array:
         return beta * gain * x0 / r * _tanh(u * u.__array_namespace__().atanh(r) / x0)
 
 
@@ -118,14 +118,14 @@ class MichaelisMentenSaturation(Saturation):
 
     alpha: PriorLike = None
     lam: PriorLike = None
-    parameters = {
+    _parameters = {
         "alpha": Parameter(gamma(4, 2)),
         "lam": Parameter(half_normal(1), HALF_POINT, spend_power=1),
     }
-    amplitude = "alpha"
+    _amplitude = "alpha"
 
     @staticmethod
-    def curve(u: Array, alpha: Array, lam: Array) -> Array:
+    def _curve(u: Array, alpha: Array, lam: Array) -> Array:
         return alpha * u / (lam + u)
 
 
@@ -136,14 +136,14 @@ class HillSaturation(Saturation):
     slope: PriorLike = None
     kappa: PriorLike = None
     beta: PriorLike = None
-    parameters = {
+    _parameters = {
         "slope": Parameter(half_normal(1.5), log_normal(1.2, 0.35)),
         "kappa": Parameter(half_normal(1.5), HALF_POINT, spend_power=1),
         "beta": Parameter(half_normal(1.5)),
     }
 
     @staticmethod
-    def curve(u: Array, slope: Array, kappa: Array, beta: Array) -> Array:
+    def _curve(u: Array, slope: Array, kappa: Array, beta: Array) -> Array:
         log = u.__array_namespace__().log
         return _above_zero(u, lambda u: beta * (1 + _tanh(slope * log(u / kappa) / 2)) / 2)
 
@@ -155,15 +155,15 @@ class HillSigmoidSaturation(Saturation):
     sigma: PriorLike = None
     beta: PriorLike = None
     lam: PriorLike = None
-    parameters = {
+    _parameters = {
         "sigma": Parameter(half_normal(1.5)),
         "beta": Parameter(half_normal(1.5), gamma(3, 1), spend_power=-1),
         "lam": Parameter(half_normal(1.5), log_normal(0.3, 0.6), spend_power=1, may_be_zero=True),
     }
-    amplitude = "sigma"
+    _amplitude = "sigma"
 
     @staticmethod
-    def curve(u: Array, sigma: Array, beta: Array, lam: Array) -> Array:
+    def _curve(u: Array, sigma: Array, beta: Array, lam: Array) -> Array:
         return sigma * (_tanh(beta * (u - lam) / 2) - _tanh(beta * (0 * u - lam) / 2)) / 2
 
 
@@ -173,18 +173,18 @@ class RootSaturation(Saturation):
 
     alpha: PriorLike = None
     beta: PriorLike = None
-    parameters = {
+    _parameters = {
         "alpha": Parameter(curves.beta(1, 2), curves.beta(3, 3), upper=1),
         "beta": Parameter(gamma(1, 1)),
     }
 
     @staticmethod
-    def curve(u: Array, alpha: Array, beta: Array) -> Array:
+    def _curve(u: Array, alpha: Array, beta: Array) -> Array:
         return _above_zero(u, lambda u: beta * u**alpha)
 
     @classmethod
-    def stretched(cls, values: Values, unit: Array) -> Values:
-        return cls.amplified(values, unit ** -values["alpha"])
+    def _stretched(cls, values: Values, unit: Array) -> Values:
+        return cls._amplified(values, unit ** -values["alpha"])
 
 
 @dataclass(frozen=True)
@@ -193,13 +193,13 @@ class LogSaturation(Saturation):
 
     scale: PriorLike = None
     beta: PriorLike = None
-    parameters = {
+    _parameters = {
         "scale": Parameter(Fixed(1.0), log_normal(0.2, 1), spend_power=1),
         "beta": Parameter(half_normal(1)),
     }
 
     @staticmethod
-    def curve(u: Array, scale: Array, beta: Array) -> Array:
+    def _curve(u: Array, scale: Array, beta: Array) -> Array:
         return beta * u.__array_namespace__().log1p(u / scale)
 
 
@@ -208,10 +208,10 @@ class NoSaturation(Saturation):
     """beta · u."""
 
     beta: PriorLike = None
-    parameters = {"beta": Parameter(half_normal(1), spend_power=-1)}
+    _parameters = {"beta": Parameter(half_normal(1), spend_power=-1)}
 
     @staticmethod
-    def curve(u: Array, beta: Array) -> Array:
+    def _curve(u: Array, beta: Array) -> Array:
         return beta * u
 
 

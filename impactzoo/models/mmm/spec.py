@@ -120,18 +120,26 @@ class MMM(Model["MMMFit"]):
     def _custom_effects(self) -> list[CustomEffect]:
         return [effect for effect in self.mu_effects if isinstance(effect, CustomEffect)]
 
+    def _require_functions(self) -> None:
+        for effect in self._custom_effects:
+            if effect.function is None:
+                raise DataError(
+                    f"The effect {shown(effect.name)} has no function, and a saved fit holds no "
+                    f"code. Pass it again: fit.with_function(function, {effect.name!r})."
+                )
+
     def _channel(self, name: str) -> Channel:
         adstock, saturation = _own(self.adstock, name), _own(self.saturation, name)
-        priors, own = self._priors, getattr(saturation, saturation.amplitude)
+        priors, own = self._priors, getattr(saturation, saturation._amplitude)
         if own and name in priors.roi:
             raise DataError(
                 f"Channel {shown(name)} has priors on both its roi and its amplitude "
-                f"`{saturation.amplitude}`, and each decides the other. Remove one."
+                f"`{saturation._amplitude}`, and each decides the other. Remove one."
             )
         source = (
             "roi" if name in priors.roi else "prior" if own or not priors.media_share else "share"
         )
-        skip = None if source == "prior" else saturation.amplitude
+        skip = None if source == "prior" else saturation._amplitude
         medium = Medium.of(adstock, saturation, self.adstock_first)
         return Channel(
             adstock._filled(priors.preset), saturation._filled(priors.preset, skip), medium, source

@@ -52,7 +52,7 @@ def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
 
     for name in model.controls:
         prior = priors.controls
-        prior = prior.get(name, priors.coefficient) if isinstance(prior, Mapping) else prior
+        prior = prior.get(name, priors._coefficient) if isinstance(prior, Mapping) else prior
         add(name, "control", {name: panel.columns[name]}, prior)
     if model.yearly_seasonality:
         angle = 2 * np.pi * panel.dates.day_of_year.to_numpy() / 365.25
@@ -67,10 +67,10 @@ def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
             knots = np.linspace(0, 1, effect.changepoints + 1, endpoint=False)
             hinges = {f"{effect.name} [{j}]": np.maximum(time - s, 0) for j, s in enumerate(knots)}
             hinges[f"{effect.name} [0]"] = time
-            add(effect.name, "trend", hinges, effect.prior or priors.slope_change)
+            add(effect.name, "trend", hinges, effect.prior or priors._slope_change)
         elif isinstance(effect, Event):
             bump = {effect.name: _occurrences(effect, panel.dates, fitted)}
-            add(effect.name, "event", bump, effect.prior or priors.coefficient)
+            add(effect.name, "event", bump, effect.prior or priors._coefficient)
     add("intercept", "intercept", {"intercept": 1}, priors.intercept)
     if model.time_varying_intercept:
         basis = _drift_basis(time) - _drift_basis(elapsed(fitted, fitted)).mean(1, keepdims=True)

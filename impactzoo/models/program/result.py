@@ -15,6 +15,7 @@ from impactzoo.counterfactual.summary import summarize
 from impactzoo.data.errors import DataError
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.checks import scalars
+from impactzoo.inference.settings import checked_seed
 from impactzoo.models.fit import Fit, Observed
 from impactzoo.reporting.numbers import count, estimate, percentage
 from impactzoo.reporting.page import Chart, Page, Table
@@ -44,7 +45,7 @@ class ProgramFit(Fit["Program"]):
             replace(self.model, function=function, gibbs=gibbs, gibbs_sites=sites), self.idata
         )
 
-    def predict(self, new: Any, seed: int = 0) -> xr.DataArray:
+    def predict(self, new: Any, *, seed: int = 0) -> xr.DataArray:
         """Draws (chain, draw, value) of the observed sites for new rows, noise included.
 
         A site with a value for each row is drawn afresh, as for rows that were never seen.
@@ -53,7 +54,7 @@ class ProgramFit(Fit["Program"]):
 
         table, fitted = as_table(new), self._table()
         absent = {name: fitted[name].iloc[0] for name in self._responses if name not in table}
-        values = self._recorded(table.assign(**absent), seed)[REPLICATE]
+        values = self._recorded(table.assign(**absent), checked_seed(seed))[REPLICATE]
         sizes = self.idata["posterior"].sizes
         return xr.DataArray(
             values.reshape(sizes["chain"], sizes["draw"], -1), dims=("chain", "draw", "value")
