@@ -8,13 +8,9 @@ from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.priors import SdPrior
 from impactzoo.inference.samplers import HMC, NUTS
 from impactzoo.models.ab_test.spec import ABTest
+from impactzoo.models.assessment.averaging import model_average, side_by_side
 from impactzoo.models.assessment.calibration import calibrate
-from impactzoo.models.assessment.comparison import (
-    compare,
-    model_average,
-    plot_comparison,
-    side_by_side,
-)
+from impactzoo.models.assessment.comparison import compare, plot_comparison
 from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.causal_impact.components import (
     Autoregressive,

@@ -16,8 +16,6 @@ from impactzoo.data.messages import shown
 from impactzoo.data.moments import Moment, as_moment, as_number, as_stretch
 from impactzoo.data.times import read_times
 
-__all__ = ["Moment", "Timeline", "as_moment", "read_timeline"]
-
 _PRECISIONS = {"minutes": "min", "seconds": "s", "microseconds": "us", "nanoseconds": "ns"}
 _USE_ROW_NUMBERS = (
     "Resample the data to a regular step, or use row numbers: "

@@ -94,3 +94,10 @@ def ranking(pointwise: Mapping[str, pd.DataFrame], limits: Mapping[str, float]) 
             table.loc[name, column] = scores[column].mean()
     table = table.astype({"doubtful": int}) if "doubtful" in table else table
     return table.sort_values("elpd", ascending=False, kind="stable").rename_axis("model")
+
+
+def future_folds(size: int, folds: int) -> list[np.ndarray]:
+    """The last 40% of a series' places, in consecutive parts."""
+    if size < 10:
+        raise DataError(f"The series has {size} values, too few to hold some out. Supply more.")
+    return [part for part in np.array_split(np.arange(int(0.6 * size), size), folds) if len(part)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -50,18 +51,11 @@ class Observed(NamedTuple):
     trials: np.ndarray | int = 1
 
 
-def future_folds(size: int, folds: int) -> list[np.ndarray]:
-    """The last 40% of a series' places, in consecutive parts."""
-    if size < 10:
-        raise DataError(f"The series has {size} values, too few to hold some out. Supply more.")
-    return [part for part in np.array_split(np.arange(int(0.6 * size), size), folds) if len(part)]
-
-
 class Fit(Presentable, Generic[ModelT]):
     """A `model` and its draws, `idata`: a DataTree in ArviZ's layout and the user's units.
 
-    A model's result supplies `summary`, `plot`, `_headline` and `_page`; and to be compared and
-    checked, `_table`, `_observations` and `_predictive`.
+    A model's result supplies `summary`, `plot` and `_page`; and to be compared and checked,
+    `_table`, `_observations` and `_predictive`.
     """
 
     _row_dimension: ClassVar[str] = "time"
@@ -86,12 +80,12 @@ class Fit(Presentable, Generic[ModelT]):
         """The main plot, as a matplotlib figure."""
 
     @abstractmethod
-    def _headline(self) -> Mapping[str, xr.DataArray]:
-        """Draws of the main answers, which `diagnose` watches beside the parameters."""
-
-    @abstractmethod
     def _page(self, interval: float) -> Page:
         """The answers in words, a table and charts."""
+
+    def _headline(self) -> Mapping[str, xr.DataArray]:
+        """Draws of the main answers, which `diagnose` watches beside the parameters."""
+        return {}
 
     def _cautions(self) -> Iterable[str]:
         """Doubts about the model's assumptions that the draws raise, each with its remedy."""
@@ -133,8 +127,18 @@ class Fit(Presentable, Generic[ModelT]):
         return self.model
 
     @property
+    def _sample_shape(self) -> tuple[int, int]:
+        """The numbers of chains and of draws in each."""
+        sizes = self.idata["posterior"].sizes
+        return sizes["chain"], sizes["draw"]
+
+    @property
     def _draw_count(self) -> int:
-        return self.idata["posterior"].sizes["chain"] * self.idata["posterior"].sizes["draw"]
+        return math.prod(self._sample_shape)
+
+    @property
+    def _seed(self) -> int:
+        return int(self.idata.attrs["seed"])
 
     def _log_likelihood(self, rows: pd.DataFrame | None = None) -> np.ndarray:
         predictive, values = self._predictive(rows)
@@ -145,9 +149,8 @@ class Fit(Presentable, Generic[ModelT]):
 
     def log_likelihood(self) -> xr.DataArray:
         """Draws (chain, draw, observation), on the response's own scale. They are not stored."""
-        self._observations()
-        sizes = self.idata["posterior"].sizes
-        values = self._log_likelihood().reshape(sizes["chain"], sizes["draw"], -1)
+        self._observations()  # It refuses a fit that has none.
+        values = self._log_likelihood().reshape(*self._sample_shape, -1)
         return xr.DataArray(values, dims=("chain", "draw", "observation"), name="log_likelihood")
 
     def predictive_check(self, *, replicates: int = 200, seed: int = 0) -> PredictiveCheck:
@@ -167,8 +170,9 @@ class Fit(Presentable, Generic[ModelT]):
         from impactzoo.inference.chains import run_chains
         from impactzoo.inference.densities import log_densities
 
-        model, sizes = self._refit_model, self.idata["posterior"].sizes
-        settings = Settings(sizes["draw"], sizes["chain"], int(self.idata.attrs["seed"]))
+        model = self._refit_model
+        chains, length = self._sample_shape
+        settings = Settings(draws=length, chains=chains, seed=self._seed)
         problem = model._bind(self._table())
         target = problem.target("auto")
         sites, stats = run_chains(target, settings)
@@ -187,13 +191,13 @@ class Fit(Presentable, Generic[ModelT]):
 
     def page(self, interval: float = 0.95) -> Page:
         diagnosis = self.diagnose()
-        sizes, attrs = self.idata["posterior"].sizes, self.idata.attrs
+        chains, draws = self._sample_shape
         outcome = "passed its checks" if diagnosis.ok else "FAILED its checks"
         return replace(
             self._page(interval),
             sampling=(
-                f"Sampling {outcome}: {count(sizes['chain'], 'chain')} of "
-                f"{count(sizes['draw'], 'draw')} ({attrs['sampler']}, seed {attrs['seed']})."
+                f"Sampling {outcome}: {count(chains, 'chain')} of "
+                f"{count(draws, 'draw')} ({self.idata.attrs['sampler']}, seed {self._seed})."
             ),
             problems=diagnosis.problems,
             cautions=diagnosis.cautions,

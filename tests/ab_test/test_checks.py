@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import impactzoo as iz
-from impactzoo.models.ab_test import checks
+from impactzoo.models.ab_test import cautions
 from impactzoo.models.ab_test.statistics import read_data
 from tests.ab_test.test_fit import HURDLE, MODEL, table
 
@@ -65,7 +65,7 @@ def test_no_sales_or_one_price(values):
 
 
 def misfit(model, data):
-    return list(checks.misfit(read_data(model, data, False)[0], model.likelihood))
+    return list(cautions.misfit(read_data(model, data, False)[0], model.likelihood))
 
 
 def test_data_far_from_lognormal_is_reported_with_its_bias():

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from impactzoo.data.errors import DataError
-from impactzoo.data.timeline import as_moment, read_timeline
+from impactzoo.data.moments import as_moment
+from impactzoo.data.timeline import read_timeline
 
 HOURS = pd.date_range("2023-10-28 12:00", periods=40, freq="h", tz="Europe/Paris")
 DAYS = pd.date_range("2023-03-10", periods=40, tz="Europe/Paris")

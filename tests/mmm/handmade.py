@@ -34,7 +34,7 @@ def handmade_fit(model, table, values, scale=1.0, draws=DRAWS):
         if isinstance(value, list):
             value = xr.DataArray(value, {"channel": list(model.channels)})
         posterior[name] = posterior.get(name, sample) + value
-    groups = panel.groups(model)
+    groups = panel.to_groups(model)
     groups["constant_data"]["target_scale"] = scale
     root = xr.Dataset(attrs={"sampler": "nuts", "seed": 0})
     idata = xr.DataTree.from_dict({"/": root, "posterior": xr.Dataset(posterior), **groups})

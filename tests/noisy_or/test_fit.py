@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import impactzoo as iz
 from impactzoo.cli import app
+from impactzoo.models.noisy_or.cautions import misfit
 from impactzoo.models.noisy_or.cells import read_cells
-from impactzoo.models.noisy_or.checks import misfit
 from impactzoo.models.noisy_or.kernel import FiringGibbs
 from impactzoo.models.noisy_or.program import Counts, noisy_or
 from tests.support.joint_distribution import JointTest

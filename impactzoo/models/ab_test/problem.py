@@ -17,12 +17,10 @@ from impactzoo.models.ab_test.posterior import Conjugate, default_prior, events,
 from impactzoo.models.ab_test.program import PROGRAMS, Experiment, draw_exactly, guess
 from impactzoo.models.ab_test.spec import ABTest
 from impactzoo.models.ab_test.statistics import units_group
-from impactzoo.models.model import Problem
-
-DIMENSIONS = ("chain", "draw", "variant")
+from impactzoo.models.problem import SAMPLE, Problem
 
 
-class ExperimentProblem(Problem):
+class ABTestProblem(Problem):
     def __init__(self, model: ABTest, statistics: pd.DataFrame, units: pd.DataFrame | None) -> None:
         self.units = units
         self.likelihood, self.statistics = model.likelihood, statistics
@@ -102,7 +100,7 @@ class ExperimentProblem(Problem):
         return self._labelled(values | {"mean": np.asarray(mean)})
 
     def _labelled(self, values: Draws) -> xr.Dataset:
-        variables = {name: (DIMENSIONS, draws) for name, draws in values.items()}
+        variables = {name: ((*SAMPLE, "variant"), draws) for name, draws in values.items()}
         return xr.Dataset(variables, {"variant": self.statistics.index.to_numpy(str)})
 
     def _data_groups(self) -> dict[str, xr.Dataset]:

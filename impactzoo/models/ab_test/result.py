@@ -21,7 +21,7 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Predictive
-from impactzoo.models.ab_test import checks
+from impactzoo.models.ab_test import cautions
 from impactzoo.models.ab_test.decision import Decision, decide
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS, predictive
 from impactzoo.models.ab_test.page import experiment_page
@@ -76,7 +76,7 @@ class ABTestFit(Fit["ABTest"]):
         model = self.model if tolerance is None else replace(self.model, tolerance=tolerance)
         statistics = self.statistics()
         return decide(
-            self.summary(), model.tolerance, checks.obstacle(model, statistics, self.summary())
+            self.summary(), model.tolerance, cautions.obstacle(model, statistics, self.summary())
         )
 
     def statistics(self) -> pd.DataFrame:
@@ -101,12 +101,8 @@ class ABTestFit(Fit["ABTest"]):
         form = model.summarized if summarized is None else summarized
         batch, units = read_data(model, as_table(data), choice("summarized", form, (True, False)))
         table = pool(pd.concat([self.statistics(), batch])).reset_index()
-        sizes = self.idata["posterior"].sizes
-        before = {
-            "draws": sizes["draw"],
-            "chains": sizes["chain"],
-            "seed": self.idata.attrs["seed"],
-        }
+        chains, draws = self._sample_shape
+        before: dict[str, Any] = {"draws": draws, "chains": chains, "seed": self._seed}
         pooled = replace(model, summarized=True, response="", variant="variant")
         fit = ABTestFit(model, pooled.fit(table, **before | options).idata)
         if units is not None and "units" in self.idata.children:
@@ -131,9 +127,6 @@ class ABTestFit(Fit["ABTest"]):
         from impactzoo.models.ab_test.plots import loss_figure
 
         return loss_figure(self.model, self.summary(), self.decide())
-
-    def _headline(self) -> dict[str, xr.DataArray]:
-        return {}
 
     def _answer_draws(self) -> dict[str, Any]:
         posterior, metric = self.idata["posterior"].dataset, self.model.metric
@@ -196,9 +189,9 @@ class ABTestFit(Fit["ABTest"]):
 
     def _cautions(self) -> Iterator[str]:
         statistics, likelihood = self.statistics(), self.model.likelihood
-        yield from checks.sample_ratio(statistics, self.model.split)
-        yield from checks.thin_variants(statistics, likelihood)
-        yield from checks.misfit(statistics, likelihood)
+        yield from cautions.sample_ratio(statistics, self.model.split)
+        yield from cautions.thin_variants(statistics, likelihood)
+        yield from cautions.misfit(statistics, likelihood)
 
     def _page(self, interval: float) -> Page:
         return experiment_page(self, interval)
@@ -218,7 +211,7 @@ class ABTestFit(Fit["ABTest"]):
             Conjugate(*(_item(part, index) for part in self._posterior))
             for index in range(len(self.statistics()))
         ]
-        logged = LIKELIHOODS[self.model.likelihood].logged and metric in ("mean", "median")
+        logged = self._logged and metric in ("mean", "median")
         for variant, (_, normal, _) in zip(self.statistics().index, posteriors, strict=True):
             if logged and normal is not None and normal.shape < 0.5:
                 raise DataError(

@@ -12,7 +12,8 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 from impactzoo.models.ab_test.statistics import read_data
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model
+from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,10 +118,10 @@ class ABTest(Model["ABTestFit"]):
         usual = next((name for name in variants if name.casefold() == "control"), variants[0])
         control = choice("control", usual if self.control is None else self.control, variants)
 
-        from impactzoo.models.ab_test.problem import ExperimentProblem
+        from impactzoo.models.ab_test.problem import ABTestProblem
 
         order = [control, *(name for name in variants if name != control)]
-        return ExperimentProblem(self, statistics.loc[order], units)
+        return ABTestProblem(self, statistics.loc[order], units)
 
     def _result(self, idata: xr.DataTree) -> ABTestFit:
         from impactzoo.models.ab_test.result import ABTestFit

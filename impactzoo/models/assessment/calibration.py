@@ -18,7 +18,8 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed
 from impactzoo.data.tables import as_table
 from impactzoo.inference.settings import Settings
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model
+from impactzoo.models.problem import Problem
 from impactzoo.reporting.numbers import count, percentage
 from impactzoo.reporting.page import Chart, Page, Presentable, Table
 

@@ -1,4 +1,4 @@
-"""Which model predicts best, and what the models say together."""
+"""Which model predicts best."""
 
 import warnings
 from collections.abc import Mapping
@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from impactzoo.counterfactual.summary import summarize_mixture
-from impactzoo.data.arguments import by_name, choice, finite, fraction, instance, whole_number
+from impactzoo.data.arguments import by_name, choice, fraction, instance, whole_number
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
@@ -45,7 +44,7 @@ def compare(
         interval: That of `coverage`.
         options: For the refits: `draws`, `chains`, `seed` and the other settings of `fit`.
     """
-    fits = _checked(fits)
+    fits = checked_fits(fits)
     _check_same_observations(fits)
     kinds = {type(fit) if fit._ordered else None for fit in fits.values()}
     if choice("method", method, METHODS) == "auto":
@@ -86,36 +85,6 @@ def compare(
     return table
 
 
-def side_by_side(fits: Mapping[str, Fit], interval: float = 0.95) -> pd.DataFrame:
-    """How each answer moves across specifications and priors: summaries by row, then by model."""
-    tables = {name: fit.summary(interval) for name, fit in _checked(fits).items()}
-    table = pd.concat(tables, names=["model", "row"]).swaplevel()
-    return table.iloc[np.argsort(pd.factorize(table.index.get_level_values(0))[0], kind="stable")]
-
-
-def model_average(
-    fits: Mapping[str, Fit], weights: Any = None, *, interval: float = 0.95
-) -> pd.DataFrame:
-    """The answers that all the fits have, with each fit's draws mixed in by its weight.
-
-    `weights` is the table from `compare`, or a mapping by name. By default `compare` is run.
-    """
-    fits = _checked(fits)
-    if len({fit._estimand for fit in fits.values()}) > 1:
-        each = "; ".join(f"{shown(name)} has {fit._estimand}" for name, fit in fits.items())
-        raise DataError(f"The fits measure different things: {each}. Use side_by_side.")
-    weights = compare(fits) if weights is None else weights
-    weights = weights["weight"] if isinstance(weights, pd.DataFrame) else weights
-    weights = by_name("weights", weights, lambda name, value: finite(name, value, 0))
-    if weights.keys() != fits.keys() or not any(weights.values()):
-        raise DataError(f"weights has {listed(weights)}. Give one for each of {listed(fits)}.")
-    answers = [fit._answer_draws() for fit in fits.values()]
-    if not (rows := [row for row in answers[0] if all(row in other for other in answers)]):
-        raise DataError("The fits have no answer in common. Give fits of one kind of model.")
-    mixtures = {row: [np.ravel(draws[row]) for draws in answers] for row in rows}
-    return summarize_mixture(mixtures, [weights[name] for name in fits], interval)
-
-
 def plot_comparison(table: pd.DataFrame) -> Any:
     """Each model's shortfall from the best in a table from `compare`, with two standard errors."""
     from impactzoo.reporting.intervals import interval_figure
@@ -125,7 +94,7 @@ def plot_comparison(table: pd.DataFrame) -> Any:
     return interval_figure(rows, "Log predictive density less the best's, ± 2 standard errors")
 
 
-def _checked(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+def checked_fits(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     if not isinstance(fits, Mapping) or not fits:
         raise DataError('Give the fits by name, such as {"seasonal": one, "plain": other}.')
     kind: Any = Fit

@@ -18,7 +18,8 @@ from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.turns import TURN, aside
 from impactzoo.models.batch.members import seed_of
-from impactzoo.models.model import Model, Problem, check_size
+from impactzoo.models.model import Model
+from impactzoo.models.problem import Problem, check_size
 
 if TYPE_CHECKING:
     from impactzoo.inference.chains import Draws, Target

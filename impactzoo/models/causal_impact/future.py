@@ -17,16 +17,15 @@ from scipy.special import logsumexp
 from impactzoo.diagnostics.checks import judge
 from impactzoo.diagnostics.convergence import Convergence
 from impactzoo.diagnostics.predictive import normal
-from impactzoo.diagnostics.scores import forecast_scores, importance_weights
+from impactzoo.diagnostics.scores import forecast_scores, future_folds, importance_weights
 from impactzoo.inference.chains import Draws
 from impactzoo.inference.padding import pad_rows
 from impactzoo.inference.refits import sample_each
 from impactzoo.inference.settings import Settings
 from impactzoo.models.causal_impact.forecast_errors import forecasts
 from impactzoo.models.causal_impact.observations import observe
-from impactzoo.models.causal_impact.problem import ImpactProblem
+from impactzoo.models.causal_impact.problem import CausalImpactProblem
 from impactzoo.models.causal_impact.refits import fitted_table, on_grid, period
-from impactzoo.models.fit import future_folds
 
 if TYPE_CHECKING:
     from impactzoo.models.causal_impact.result import CausalImpactFit
@@ -73,7 +72,7 @@ def future_scores(
     return pd.concat(sample_each(range(len(windows)), target, score, settings, progress))
 
 
-def _bound(fit: CausalImpactFit, table: pd.DataFrame, window: pd.Index) -> ImpactProblem:
+def _bound(fit: CausalImpactFit, table: pd.DataFrame, window: pd.Index) -> CausalImpactProblem:
     before = table.index[table.index < window[0]][-1]
     model = on_grid(fit.model, table, (window[0], window[0]), (0, before))
-    return ImpactProblem(model, observe(model, table), blind=True)
+    return CausalImpactProblem(model, observe(model, table), blind=True)

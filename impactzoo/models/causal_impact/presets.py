@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from impactzoo.inference.priors import Fixed, NamedPrior, Prior, SdPrior, ZeroOrSizeable
+from impactzoo.inference.named_priors import log_normal, uniform
+from impactzoo.inference.priors import Fixed, Prior, SdPrior, ZeroOrSizeable
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
     Component,
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 
-ANY_CORRELATION = NamedPrior("Uniform", {"high": 1.0, "low": -1.0})
-ANY_NOISE = NamedPrior("LogNormal", {"loc": math.log(0.2), "scale": 1.2})
+ANY_CORRELATION = uniform(-1, 1)
+ANY_NOISE = log_normal(0.2, 1.2)
 SLAB_SD = Fixed(0.5)
 """The size of a coefficient, where the preset gives its prior no weight in observations."""
 

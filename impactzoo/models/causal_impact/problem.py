@@ -25,12 +25,10 @@ from impactzoo.models.causal_impact.observations import Observations
 from impactzoo.models.causal_impact.presets import PRESETS
 from impactzoo.models.causal_impact.program import complete, guess, structural_time_series
 from impactzoo.models.causal_impact.spec import CausalImpact
-from impactzoo.models.model import Digest, Problem
-
-SAMPLE = ("chain", "draw")
+from impactzoo.models.problem import SAMPLE, Digest, Problem
 
 
-class ImpactProblem(Problem):
+class CausalImpactProblem(Problem):
     def __init__(self, model: CausalImpact, data: Observations, blind: bool = False) -> None:
         """`blind` keeps the later controls out of the priors, even under R's."""
         preset = PRESETS[model.priors]

@@ -98,7 +98,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         It takes up to `dates` pretend dates in the later half of the pre-period, and then each
         control as the response, with the other controls. Other options are those of `fit_many`.
         """
-        usual = {"chains": 1, "seed": int(self.idata.attrs["seed"])}
+        usual = {"chains": 1, "seed": self._seed}
         return run_placebos(self, whole_number("dates", dates, 0), interval, usual | options)
 
     def plot(self, interval: float = 0.95) -> Figure:

@@ -11,8 +11,8 @@ from impactzoo.data.arguments import choice, instances, names, repeated
 from impactzoo.data.categories import key_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
+from impactzoo.data.moments import as_moment
 from impactzoo.data.tables import as_table
-from impactzoo.data.timeline import as_moment
 from impactzoo.inference.priors import PriorLike, as_prior
 from impactzoo.models.causal_impact.components import (
     Component,
@@ -23,7 +23,8 @@ from impactzoo.models.causal_impact.components import (
 from impactzoo.models.causal_impact.observations import observe
 from impactzoo.models.causal_impact.power import Power, find_power
 from impactzoo.models.causal_impact.presets import PRESETS, Choices, resolve
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model
+from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,9 +159,9 @@ class CausalImpact(Model["CausalImpactFit"]):
             raise DataError("post is missing. Give the first treated time.")
         observations = observe(self, table)
 
-        from impactzoo.models.causal_impact.problem import ImpactProblem
+        from impactzoo.models.causal_impact.problem import CausalImpactProblem
 
-        return ImpactProblem(self, observations)
+        return CausalImpactProblem(self, observations)
 
     def _for_key(self, key: Hashable) -> CausalImpact:
         mapped = {name: x for name in ("post", "pre") if isinstance(x := getattr(self, name), dict)}

@@ -17,7 +17,7 @@ from impactzoo.models.comparisons.result import PredictiveComparisons
 from impactzoo.models.glm.design import Design
 from impactzoo.models.glm.result import GLMFit
 from impactzoo.models.glm.spec import GLM
-from impactzoo.models.model import Problem
+from impactzoo.models.problem import Problem
 from impactzoo.reporting.page import Page
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class ComparedGLMFit(GLMFit):
         """Over the fitted rows."""
         model, design = self.model, self._design
         sizes = (model.nearest, model.starts, model.ends)
-        inputs, seed = model.inputs or design.inputs, int(self.idata.attrs["seed"])
+        inputs, seed = model.inputs or design.inputs, self._seed
         return predictive_comparisons(self, design.rows, inputs, *sizes, seed=seed)
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:

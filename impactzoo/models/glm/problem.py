@@ -7,23 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from impactzoo.data.messages import listed
-from impactzoo.diagnostics.aliases import aliased
 from impactzoo.inference.chains import Draws, Target
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.padding import pad_rows
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
+from impactzoo.models.glm.cautions import unidentified
 from impactzoo.models.glm.design import Design
 from impactzoo.models.glm.families import LINKS
 from impactzoo.models.glm.program import Regression, generalized_linear
-from impactzoo.models.model import Problem
+from impactzoo.models.problem import SAMPLE, Problem
 
-SAMPLE = ("chain", "draw")
 TYPICAL_GROUP_VARIANCE = 0.1
 
 
-class RegressionProblem(Problem):
+class GLMProblem(Problem):
     def __init__(self, design: Design, response: np.ndarray, trials: np.ndarray) -> None:
         self.design, self.response, self.trials = design, response, trials
         model, (matrix, groups, offset) = design.model, design.encoded
@@ -32,7 +30,7 @@ class RegressionProblem(Problem):
         spread = np.sqrt(((matrix - self.center) ** 2).mean(axis=0))
         self.spread = np.where(spread > 1e-12 * np.abs(self.center), spread, 1.0)
         standard = (matrix - self.center) / self.spread
-        self._aliases = _aliases(standard, design.terms)
+        self._notes = tuple(unidentified(standard, design.terms))
 
         values = np.log(response) if design.formula.logged else response
         origin, information = _typical(model.family, values, trials, offset)
@@ -59,7 +57,7 @@ class RegressionProblem(Problem):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._aliases
+        return self._notes
 
     @property
     def generative(self) -> tuple[Any, Any]:
@@ -127,14 +125,3 @@ def _typical(
         return np.log(rate), mean if family == "poisson" else mean / (1 + mean / 2)
     share = (response.sum() + 0.5) / (trials.sum() + 1)
     return np.log(share / (1 - share)), trials * share * (1 - share)
-
-
-def _aliases(standard: np.ndarray, terms: list[str]) -> tuple[str, ...]:
-    """A note on the terms that the other terms determine."""
-    if not (tangled := aliased(standard, terms)):
-        return ()
-    return (
-        f"The data cannot separate {listed(tangled)} from the "
-        "other terms, so the prior decides those coefficients. Remove the terms that are constant "
-        "or that repeat others.",
-    )

@@ -14,17 +14,19 @@ from impactzoo.counterfactual.summary import summarize
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Named, Predictive, normal
 from impactzoo.models.fit import Fit, Observed, RowPredictor
+from impactzoo.models.glm.cautions import overdispersed
 from impactzoo.models.glm.design import Design, Encoded
 from impactzoo.models.glm.families import LINKS, inverse_link
-from impactzoo.reporting.numbers import count, estimate, percentage
-from impactzoo.reporting.page import Chart, Page, Table
+from impactzoo.models.glm.page import regression_page
+from impactzoo.models.problem import SAMPLE
+from impactzoo.reporting.numbers import percentage
+from impactzoo.reporting.page import Page
 
 if TYPE_CHECKING:
     from impactzoo.models.glm.spec import GLM  # noqa: F401
     from impactzoo.reporting.figures import Figure
 
 CHECKED_DRAWS = 40
-NOTABLE_DISPERSION = 1.5
 
 
 class GLMFit(Fit["GLM"]):
@@ -40,10 +42,9 @@ class GLMFit(Fit["GLM"]):
         For the Bernoulli and the binomial that is the chance of a success in one trial.
         """
         encoded = self._design.encoded if new is None else self._design.encode(as_table(new))
-        sizes = self.idata["posterior"].sizes
-        means = self._means(encoded).reshape(sizes["chain"], sizes["draw"], -1)
-        labels = {dim: np.arange(sizes[dim]) for dim in ("chain", "draw")}
-        return xr.DataArray(means, labels, ("chain", "draw", "row"), name="mean")
+        means = self._means(encoded).reshape(*self._sample_shape, -1)
+        labels = {dim: self.idata["posterior"].dataset[dim] for dim in SAMPLE}
+        return xr.DataArray(means, labels, (*SAMPLE, "row"), name="mean")
 
     def plot(self, interval: float = 0.95) -> Figure:
         """What one standard deviation of each term does, on the scale of the link."""
@@ -62,9 +63,6 @@ class GLMFit(Fit["GLM"]):
             list(design.rows.columns),
             design.categorical,
         )
-
-    def _headline(self) -> dict[str, xr.DataArray]:
-        return {}
 
     def _answer_draws(self) -> dict[str, Any]:
         posterior = self.idata["posterior"].dataset
@@ -116,46 +114,13 @@ class GLMFit(Fit["GLM"]):
         return Named("binom", trials, means.clip(1e-300, 1 - 1e-16)), values
 
     def _cautions(self) -> Iterator[str]:
-        """Pearson's statistic against its degrees of freedom."""
-        freedom = len(self._design.rows) - len(self._design.terms)
-        if self.model.family not in ("poisson", "binomial") or freedom < 10:
-            return
-        means = self._means(self._design.encoded, CHECKED_DRAWS).mean(axis=0)
-        expected = self.idata["constant_data"]["trials"].to_numpy() * means
-        variance = expected * (1 - means if self.model.trials else 1)
-        squares = (self.idata["observed_data"]["response"].to_numpy() - expected) ** 2
-        ratio = (squares / np.maximum(variance, 0.05)).sum() / freedom
-        if ratio > max(NOTABLE_DISPERSION, 1 + 5 * np.sqrt(2 / freedom)):
-            remedy = "groups= with a level a row" if self.model.trials else "the negative binomial"
-            yield (
-                f"The response varies {ratio:.1f} times as much as the {self.model.family} family "
-                f"allows, so the intervals are too narrow. Add the missing terms, or use {remedy}."
-            )
+        if self.model.family in ("poisson", "binomial"):
+            means = self._means(self._design.encoded, CHECKED_DRAWS).mean(axis=0)
+            observed = self._observations()
+            yield from overdispersed(self._design, observed.values, observed.trials, means)
 
     def _page(self, interval: float) -> Page:
-        level, link = percentage(interval), LINKS[self.model.family]
-        rows = [(str(name), *estimate(row)) for name, row in self.summary(interval).iterrows()]
-        return Page(
-            title=f"Regression of {self._design.formula.response}",
-            verdict=(
-                f"A {self.model.family.replace('_', ' ')} model of "
-                f"{count(len(self._design.rows), 'row')}: {self.model.formula}."
-            ),
-            table=Table(("", "Median", f"{level} interval"), rows),
-            paragraphs=[
-                f"Coefficients are on the {link} scale. Predictive comparisons give each input's "
-                "effect in the response's units, through every term that it enters."
-            ],
-            assumptions=["Rows are independent, given their terms and groups."],
-            charts=[
-                Chart(
-                    "The terms",
-                    "Each coefficient is scaled by its term's spread, to make them comparable.",
-                    f"A dot and a {level} interval for each term.",
-                    lambda: self.plot(interval),
-                )
-            ],
-        )
+        return regression_page(self, self._design, interval)
 
     @cached_property
     def _design(self) -> Design:

@@ -11,7 +11,8 @@ from impactzoo.data.arguments import choice, instance, names, positive
 from impactzoo.data.errors import DataError
 from impactzoo.models.glm.design import Design
 from impactzoo.models.glm.families import LINKS, read_response
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model
+from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,9 +84,9 @@ class GLM(Model["GLMFit"]):
         design = Design(self, table)
         response, trials = read_response(self, design.formula, table)
 
-        from impactzoo.models.glm.problem import RegressionProblem
+        from impactzoo.models.glm.problem import GLMProblem
 
-        return RegressionProblem(design, response, trials)
+        return GLMProblem(design, response, trials)
 
     def _result(self, idata: xr.DataTree) -> GLMFit:
         from impactzoo.models.glm.result import GLMFit

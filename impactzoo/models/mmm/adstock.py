@@ -8,11 +8,12 @@ from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, field
 
 from impactzoo.data.arguments import choice, whole_number
+from impactzoo.inference import named_priors
+from impactzoo.inference.named_priors import gamma, half_normal, log_normal
 from impactzoo.inference.priors import PriorLike
-from impactzoo.models.mmm import curves
 from impactzoo.models.mmm.curves import Array, Curve, Parameter
 
-DECAY = Parameter(curves.beta(1, 3), upper=1)
+DECAY = Parameter(named_priors.beta(1, 3), upper=1)
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class DelayedAdstock(Adstock):
 
     alpha: PriorLike = None
     theta: PriorLike = None
-    _parameters = {"alpha": DECAY, "theta": Parameter(curves.half_normal(1), may_be_zero=True)}
+    _parameters = {"alpha": DECAY, "theta": Parameter(half_normal(1), may_be_zero=True)}
 
     @staticmethod
     def _kernel(lag: Array, alpha: Array, theta: Array) -> Array:
@@ -77,7 +78,7 @@ class WeibullPDFAdstock(Adstock):
 
     lam: PriorLike = None
     k: PriorLike = None
-    _parameters = {"lam": Parameter(curves.gamma(4, 2)), "k": Parameter(curves.gamma(9, 3))}
+    _parameters = {"lam": Parameter(gamma(4, 2)), "k": Parameter(gamma(9, 3))}
     _fewest_lags = 2
 
     @staticmethod
@@ -96,7 +97,7 @@ class WeibullCDFAdstock(Adstock):
     lam: PriorLike = None
     k: PriorLike = None
     _parameters = dict.fromkeys(
-        ("lam", "k"), Parameter(curves.gamma(0.64, 0.32), default=curves.log_normal(1.5, 0.5))
+        ("lam", "k"), Parameter(gamma(0.64, 0.32), default=log_normal(1.5, 0.5))
     )
 
     @staticmethod

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from impactzoo.data.specs import Spec
-from impactzoo.inference.priors import NamedPrior, Prior, as_prior
+from impactzoo.inference.priors import Prior, as_prior
 
 Array = Any
 """A NumPy or a JAX array. The formulas take either, so one copy serves sampling and answers."""
@@ -41,27 +41,3 @@ class Curve(Spec):
             if name != skip and getattr(self, name) is None
         }
         return replace(self, **priors)  # type: ignore[type-var]
-
-
-def beta(first: float, second: float) -> Prior:
-    return NamedPrior("Beta", {"concentration0": float(second), "concentration1": float(first)})
-
-
-def gamma(shape: float, rate: float) -> Prior:
-    return NamedPrior("Gamma", {"concentration": float(shape), "rate": float(rate)})
-
-
-def half_normal(scale: float) -> Prior:
-    return NamedPrior("HalfNormal", {"scale": float(scale)})
-
-
-def log_normal(median: float, scale: float) -> Prior:
-    return NamedPrior("LogNormal", {"loc": math.log(median), "scale": float(scale)})
-
-
-def normal(scale: float) -> Prior:
-    return NamedPrior("Normal", {"loc": 0.0, "scale": float(scale)})
-
-
-def laplace(scale: float) -> Prior:
-    return NamedPrior("Laplace", {"loc": 0.0, "scale": float(scale)})

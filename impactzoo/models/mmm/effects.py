@@ -6,8 +6,8 @@ from typing import Any
 
 from impactzoo.data.arguments import finite, names, positive, whole_number
 from impactzoo.data.errors import DataError
+from impactzoo.data.moments import as_moment
 from impactzoo.data.specs import NOT_STORED, Spec
-from impactzoo.data.timeline import as_moment
 from impactzoo.inference.priors import PriorLike, as_prior
 
 

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from impactzoo.data.errors import DataError
-from impactzoo.diagnostics.scores import forecast_scores, held_out
+from impactzoo.diagnostics.scores import forecast_scores, future_folds, held_out
 from impactzoo.models.batch.fitting import fit_many
-from impactzoo.models.fit import future_folds
 from impactzoo.models.mmm.terms import row_of
 
 if TYPE_CHECKING:

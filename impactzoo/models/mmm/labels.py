@@ -11,8 +11,7 @@ from impactzoo.inference.chains import Draws
 from impactzoo.models.mmm.assembly import Assembly
 from impactzoo.models.mmm.panel import Panel
 from impactzoo.models.mmm.spec import MMM
-
-SAMPLE = ("chain", "draw")
+from impactzoo.models.problem import SAMPLE
 
 Variables = Iterator[tuple[str, xr.DataArray]]
 

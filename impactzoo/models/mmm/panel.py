@@ -42,7 +42,7 @@ class Panel:
         overall = exposure.sum(1, keepdims=True) / spend.sum(1, keepdims=True)
         return np.where(spend > 0, exposure / np.where(spend > 0, spend, 1), overall)
 
-    def groups(self, model: MMM) -> dict[str, xr.Dataset]:
+    def to_groups(self, model: MMM) -> dict[str, xr.Dataset]:
         """The panel as the data groups of a fit."""
         inputs = np.reshape(list(self.columns.values()), (-1, *self.response.shape))
         everything = xr.Dataset(

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from impactzoo.data.arguments import by_name, choice
 from impactzoo.data.specs import Spec
+from impactzoo.inference.named_priors import gamma, half_normal, laplace, log_normal, normal
 from impactzoo.inference.priors import Prior, PriorLike, as_prior
-from impactzoo.models.mmm.curves import gamma, half_normal, laplace, log_normal, normal
 
 PRESETS = ("default", "pymc-marketing")
 

@@ -14,14 +14,14 @@ from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
 from impactzoo.models.mmm import collapsed
 from impactzoo.models.mmm.assembly import assemble
-from impactzoo.models.mmm.labels import SAMPLE, label_parameters
+from impactzoo.models.mmm.labels import label_parameters
 from impactzoo.models.mmm.panel import Panel
 from impactzoo.models.mmm.program import marketing_mix
 from impactzoo.models.mmm.spec import MMM
-from impactzoo.models.model import Problem
+from impactzoo.models.problem import SAMPLE, Problem
 
 
-class MixProblem(Problem):
+class MMMProblem(Problem):
     def __init__(self, model: MMM, panel: Panel) -> None:
         self.model, self.panel = model, panel
         self.assembly = assemble(model, panel)
@@ -98,6 +98,6 @@ class MixProblem(Problem):
         }
 
     def _data_groups(self) -> dict[str, xr.Dataset]:
-        groups = self.panel.groups(self.model)
+        groups = self.panel.to_groups(self.model)
         scale = self.panel.with_geos(xr.Dataset({"target_scale": ("geo", self.market.scale)}))
         return groups | {"constant_data": groups["constant_data"].merge(scale)}

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
+from impactzoo.inference import named_priors
+from impactzoo.inference.named_priors import gamma, half_normal, log_normal
 from impactzoo.inference.priors import Fixed, PriorLike
-from impactzoo.models.mmm import curves
-from impactzoo.models.mmm.curves import Array, Curve, Parameter, gamma, half_normal, log_normal
+from impactzoo.models.mmm.curves import Array, Curve, Parameter
 
 Values = dict[str, Array]
 
@@ -103,7 +104,7 @@ class BaselinedTanhSaturation(Saturation):
     _parameters = {
         "x0": Parameter(half_normal(1), HALF_POINT, spend_power=1),
         "gain": Parameter(half_normal(1), Fixed(1.0), spend_power=-1),
-        "r": Parameter(curves.beta(2, 3), upper=1),
+        "r": Parameter(named_priors.beta(2, 3), upper=1),
         "beta": Parameter(half_normal(1)),
     }
 
@@ -174,7 +175,7 @@ class RootSaturation(Saturation):
     alpha: PriorLike = None
     beta: PriorLike = None
     _parameters = {
-        "alpha": Parameter(curves.beta(1, 2), curves.beta(3, 3), upper=1),
+        "alpha": Parameter(named_priors.beta(1, 2), named_priors.beta(3, 3), upper=1),
         "beta": Parameter(gamma(1, 1)),
     }
 

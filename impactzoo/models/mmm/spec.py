@@ -23,7 +23,8 @@ from impactzoo.models.mmm.medium import Medium
 from impactzoo.models.mmm.panel import check_fittable, read_panel
 from impactzoo.models.mmm.priors import MMMPriors
 from impactzoo.models.mmm.saturation import LogisticSaturation, Saturation
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model
+from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -215,9 +216,9 @@ class MMM(Model["MMMFit"]):
         panel = read_panel(self, table)
         check_fittable(self, panel)
 
-        from impactzoo.models.mmm.problem import MixProblem
+        from impactzoo.models.mmm.problem import MMMProblem
 
-        return MixProblem(self, panel)
+        return MMMProblem(self, panel)
 
     def _result(self, idata: xr.DataTree) -> MMMFit:
         from impactzoo.models.mmm.result import MMMFit

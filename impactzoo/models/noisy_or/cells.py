@@ -73,7 +73,7 @@ class Cells:
         factor = np.min(self.trials @ subsets / (squares @ subsets))
         return np.round(self.trials * factor, 7), np.round(self.events * factor, 7)
 
-    def groups(self) -> dict[str, xr.Dataset]:
+    def to_groups(self) -> dict[str, xr.Dataset]:
         import xarray as xr
 
         rows = {str(name): ("row", values.to_numpy()) for name, values in self.rows.items()}

@@ -12,17 +12,16 @@ from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.padding import pad_rows, padded_length
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
-from impactzoo.models.model import Problem
+from impactzoo.models.noisy_or.cautions import unidentified
 from impactzoo.models.noisy_or.cells import Cells
-from impactzoo.models.noisy_or.checks import unidentified
 from impactzoo.models.noisy_or.kernel import FiringGibbs
 from impactzoo.models.noisy_or.program import Counts, guess, noisy_or
+from impactzoo.models.problem import SAMPLE, Problem
 
-SAMPLE = ("chain", "draw")
 MOST_SLOTS = 4096
 
 
-class CausesProblem(Problem):
+class NoisyORProblem(Problem):
     def __init__(self, cells: Cells, prior: np.ndarray) -> None:
         self.cells = cells
         self.counts = _padded(Counts(cells.present, *cells.evidence, *prior))
@@ -56,7 +55,7 @@ class CausesProblem(Problem):
         return Target(Hamiltonian(noisy_or, sampler, guess), counts)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
-        return {"posterior": self._parameters(draws), **self.cells.groups()}
+        return {"posterior": self._parameters(draws), **self.cells.to_groups()}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
         """The simulated data are each cell's events."""
@@ -68,7 +67,7 @@ class CausesProblem(Problem):
             "prior": self._parameters(sites),
             "prior_predictive": xr.Dataset({"events": events}),
         }
-        return groups | self.cells.groups()
+        return groups | self.cells.to_groups()
 
     def _parameters(self, sites: Draws) -> xr.Dataset:
         probability = ((*SAMPLE, "cause"), sites["probability"])

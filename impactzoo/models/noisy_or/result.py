@@ -17,8 +17,8 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Named, Predictive
 from impactzoo.models.fit import Fit, Observed, RowPredictor
+from impactzoo.models.noisy_or.cautions import misfit
 from impactzoo.models.noisy_or.cells import Cells, decode, encode
-from impactzoo.models.noisy_or.checks import misfit
 from impactzoo.models.noisy_or.page import causes_page
 from impactzoo.reporting.numbers import percentage
 from impactzoo.reporting.page import Page
@@ -92,9 +92,6 @@ class NoisyORFit(Fit["NoisyOR"]):
     def _row_predictor(self) -> RowPredictor:
         categorical = [name for name, levels in self._cells.levels.items() if levels]
         return RowPredictor(self.predict, self.model.causes, categorical)
-
-    def _headline(self) -> dict[str, xr.DataArray]:
-        return {}
 
     def _answer_draws(self) -> dict[str, Any]:
         return {name: self._probability.sel(cause=name) for name in self._cells.causes}

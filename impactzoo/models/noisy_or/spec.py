@@ -14,8 +14,9 @@ from impactzoo.data.categories import plain_label
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
 from impactzoo.data.tables import as_table
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model
 from impactzoo.models.noisy_or.cells import Cells, read_cells
+from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +101,7 @@ class NoisyOR(Model["NoisyORFit"]):
 
     def maximum_likelihood(self, data: Any) -> pd.Series:
         """The probabilities under which the data are most likely."""
-        from impactzoo.models.noisy_or.checks import unidentified
+        from impactzoo.models.noisy_or.cautions import unidentified
         from impactzoo.models.noisy_or.estimators import maximum_likelihood
 
         cells = read_cells(self, as_table(data), proportions=True)
@@ -140,9 +141,9 @@ class NoisyOR(Model["NoisyORFit"]):
         cells = read_cells(self, table)
         prior = self._prior(cells)
 
-        from impactzoo.models.noisy_or.problem import CausesProblem
+        from impactzoo.models.noisy_or.problem import NoisyORProblem
 
-        return CausesProblem(cells, prior)
+        return NoisyORProblem(cells, prior)
 
     def _prior(self, cells: Cells) -> np.ndarray:
         """(2, cause). A category's column stands for each of its levels."""

@@ -18,7 +18,7 @@ from impactzoo.inference.compilation import TRACING
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
-from impactzoo.models.model import Problem
+from impactzoo.models.problem import SAMPLE, Problem
 from impactzoo.models.program.program import (
     LOG_LIKELIHOOD,
     REPLICATE,
@@ -31,8 +31,6 @@ from impactzoo.models.program.program import (
     row_sites,
 )
 from impactzoo.models.program.spec import Levels, Program
-
-SAMPLE = ("chain", "draw")
 
 
 class ProgramProblem(Problem):

@@ -17,14 +17,14 @@ from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.checks import scalars
 from impactzoo.inference.settings import checked_seed
 from impactzoo.models.fit import Fit, Observed
-from impactzoo.reporting.numbers import count, estimate, percentage
-from impactzoo.reporting.page import Chart, Page, Table
+from impactzoo.models.problem import SAMPLE
+from impactzoo.models.program.page import MOST_SHOWN, program_page
+from impactzoo.reporting.numbers import percentage
+from impactzoo.reporting.page import Page
 
 if TYPE_CHECKING:
     from impactzoo.models.program.spec import Program  # noqa: F401
     from impactzoo.reporting.figures import Figure
-
-MOST_SHOWN = 60
 
 
 class ProgramFit(Fit["Program"]):
@@ -55,10 +55,7 @@ class ProgramFit(Fit["Program"]):
         table, fitted = as_table(new), self._table()
         absent = {name: fitted[name].iloc[0] for name in self._responses if name not in table}
         values = self._recorded(table.assign(**absent), checked_seed(seed))[REPLICATE]
-        sizes = self.idata["posterior"].sizes
-        return xr.DataArray(
-            values.reshape(sizes["chain"], sizes["draw"], -1), dims=("chain", "draw", "value")
-        )
+        return xr.DataArray(values.reshape(*self._sample_shape, -1), dims=(*SAMPLE, "value"))
 
     def plot(self, interval: float = 0.95) -> Figure:
         """The first rows of the summary."""
@@ -67,27 +64,11 @@ class ProgramFit(Fit["Program"]):
         title = f"Medians, with {percentage(interval)} intervals"
         return interval_figure(self.summary(interval)[:MOST_SHOWN], title)
 
-    def _headline(self) -> dict[str, xr.DataArray]:
-        return {}
-
     def _answer_draws(self) -> Mapping[str, Any]:
         return dict(scalars(self.idata["posterior"].dataset.data_vars.items()))
 
     def _page(self, interval: float) -> Page:
-        summary, level = self.summary(interval), percentage(interval)
-        rows = [(str(name), *estimate(row)) for name, row in summary[:MOST_SHOWN].iterrows()]
-        size = count(self.idata["observed_data"].sizes["value"], "observed value")
-        shown = f"The first {MOST_SHOWN} of {len(summary):,} quantities are shown."
-        alt = f"A dot and a {level} interval for each quantity."
-        return Page(
-            title=self.model.name,
-            verdict=f"The posterior of {self.model.name}, given {size}.",
-            table=Table(("", "Median", f"{level} interval"), rows),
-            paragraphs=[shown] * (len(summary) > MOST_SHOWN),
-            charts=[
-                Chart("The sites", "Each is in its own units.", alt, lambda: self.plot(interval))
-            ],
-        )
+        return program_page(self, interval)
 
     def _table(self) -> pd.DataFrame:
         constants = self.idata["constant_data"].dataset

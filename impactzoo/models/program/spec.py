@@ -15,7 +15,8 @@ from impactzoo.data.columns import column, numbers
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.data.specs import NOT_STORED
-from impactzoo.models.model import Model, Problem
+from impactzoo.models.model import Model
+from impactzoo.models.problem import Problem
 from impactzoo.models.program.fingerprint import fingerprint
 
 if TYPE_CHECKING:
