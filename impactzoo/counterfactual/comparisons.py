@@ -43,12 +43,8 @@ def compare_pairs(pairing: Pairing, input: Input, predict: Predict, batch: int) 
         change, size = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
         if input.unordered and not pairing.renormalize:
             # The original estimator counts each row's pair with itself, where nothing changes.
-            size += (
-                len(pairing.ends)
-                / len(input.codes)
-                / pairing.constant
-                / (2 if pairing.drawn else 1)
-            )
+            own_weight = len(pairing.ends) / len(input.codes) / pairing.constant
+            size += own_weight / 2 if pairing.drawn else own_weight
         totals = totals + change.sum(axis=2)
         changes.append(change.mean(axis=1))
         sizes.append(size)

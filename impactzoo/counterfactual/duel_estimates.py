@@ -17,6 +17,7 @@ from impactzoo.counterfactual.normal_posterior import (
     mean,
     variance,
 )
+from impactzoo.counterfactual.quadrature import all_below, any_above
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class StratifiedDuel(Duel):
 
     def _probability(self, lift: float) -> float:
         x, weights = self._sample(self.chosen)
-        return min(float(weights @ _all_below(self.rivals, x - lift)), 1.0)
+        return min(float(weights @ all_below(self.rivals, x - lift)), 1.0)
 
     def _loss(self, lift: float) -> float:
         # E[M − center; M wins] − E[V + lift − center; M wins]. The center limits cancellation.
@@ -87,7 +88,7 @@ class StratifiedDuel(Duel):
             weights @ ((x - center) * self.chosen.cdf(x - lift)) for x, weights in self._leaders()
         )
         x, weights = self._sample(self.chosen)
-        beaten = reduce(lambda a, b: a + b - a * b, (one.sf(x + lift) for one in self.rivals))
+        beaten = any_above(self.rivals, x + lift)
         return max(float(gained - weights @ ((x + lift - center) * beaten)), 0.0)
 
     def _best_rival(self) -> float:
@@ -99,7 +100,7 @@ class StratifiedDuel(Duel):
         for index, rival in enumerate(self.rivals):
             x, weights = self._sample(rival)
             rest = [*self.rivals[:index], *self.rivals[index + 1 :]]
-            samples.append((x, weights * _all_below(rest, x)))
+            samples.append((x, weights * all_below(rest, x)))
         return samples
 
     def _sample(self, marginal: Parameter) -> tuple[np.ndarray, np.ndarray]:
@@ -129,10 +130,6 @@ class AsymptoticDuel(Duel):
         bottom = mean(chosen) or math.nan
         spread = (variance(rival) + (mean(rival) / bottom) ** 2 * variance(chosen)) / bottom**2
         return _normal(self.relative_loss(), spread, length)
-
-
-def _all_below(marginals: Sequence[Parameter], x: np.ndarray) -> np.ndarray:
-    return reduce(np.multiply, (one.cdf(x) for one in marginals), np.ones_like(x))
 
 
 def _normal(center: float, squared_spread: float, length: float) -> Interval:

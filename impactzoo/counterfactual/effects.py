@@ -40,7 +40,7 @@ def totals_of(actual: np.ndarray, baseline: Any) -> dict[str, Any]:
     """The same from draws of C, labelled or not."""
     effect = actual.sum() - baseline
     return {
-        "actual_total": np.isnan(baseline) * 0 + actual.sum(),
+        "actual_total": np.isnan(baseline) * 0 + actual.sum(),  # With the draws' shape and labels.
         "counterfactual_total": baseline,
         "total_effect": effect,
         "average_effect": effect / actual.size,

@@ -102,16 +102,16 @@ def joint_cdf(posterior: NormalInverseGamma, x: Any, sig2: Any) -> Any:
         return np.minimum(np.vectorize(at, otypes=[float])(x, sig2), 1.0)
 
 
-def draw(marginal: Parameter, size: int, generator: np.random.Generator) -> np.ndarray:
+def draw(marginal: Parameter, size: int, random: np.random.Generator) -> np.ndarray:
     with np.errstate(divide="ignore", over="ignore"):
         if isinstance(marginal, StudentT):
-            return marginal.loc + marginal.scale * generator.standard_t(marginal.df, size)
-        return marginal.scale / generator.standard_gamma(marginal.shape, size)
+            return marginal.loc + marginal.scale * random.standard_t(marginal.df, size)
+        return marginal.scale / random.standard_gamma(marginal.shape, size)
 
 
 def joint_draws(posterior: NormalInverseGamma, size: int, seed: int | None) -> np.ndarray:
     """Rows of (μ, σ²)."""
-    generator = np.random.default_rng(seed)
-    sig2 = draw(variance_of(posterior), size, generator)
-    noise = generator.standard_normal(size) / math.sqrt(posterior.variance_scale)
+    random = np.random.default_rng(seed)
+    sig2 = draw(variance_of(posterior), size, random)
+    noise = random.standard_normal(size) / math.sqrt(posterior.variance_scale)
     return np.column_stack([posterior.loc + noise * np.sqrt(sig2), sig2])

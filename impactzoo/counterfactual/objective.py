@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -28,9 +29,9 @@ class Objective:
         self, response: Callable[[Any, Any], Any], draws: Any, block: int, quantile: float | None
     ) -> None:
         self._size, self._quantile = len(jax.tree.leaves(draws)[0]), quantile
-        count = -(-self._size // block)
+        count = math.ceil(self._size / block)
         # Each block spans all chains. The last row wraps round, so that one shape is compiled.
-        rows = np.resize(np.arange(self._size), (-(-self._size // count), count))
+        rows = np.resize(np.arange(self._size), (math.ceil(self._size / count), count))
         self._blocks = [jax.device_put(jax.tree.map(lambda x, r=r: x[r], draws)) for r in rows.T]
         self._response = jax.jit(response)
         self._gradient = jax.jit(jax.grad(lambda plan, x, weights: weights @ response(plan, x)))
@@ -41,7 +42,7 @@ class Objective:
     def rough(self) -> Objective:
         """The same from one block of draws, for a quick search."""
         rough = copy.copy(self)
-        rough._blocks, rough._size = self._blocks[:1], -(-self._size // len(self._blocks))
+        rough._blocks, rough._size = self._blocks[:1], math.ceil(self._size / len(self._blocks))
         rough._weights = _rank_weights(rough._size, self._quantile)
         rough.tolerance = _ROUGH_TOLERANCE
         return rough

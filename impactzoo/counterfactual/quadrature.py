@@ -34,14 +34,20 @@ def expectation(
     return float(weights * np.exp(-0.5 * nodes**2) @ values / np.sqrt(2 * np.pi))
 
 
+def all_below(marginals: Sequence[Marginal], x: np.ndarray) -> np.ndarray:
+    """P(max ≤ x)."""
+    return reduce(np.multiply, (one.cdf(x) for one in marginals), np.ones_like(x))
+
+
+def any_above(marginals: Sequence[Marginal], x: np.ndarray) -> np.ndarray:
+    """P(max > x), accurate where that is tiny."""
+    return reduce(lambda a, b: a + b - a * b, (one.sf(x) for one in marginals))
+
+
 def probability_above(chosen: Marginal, others: Sequence[Marginal], margin: float = 0.0) -> float:
     """P(V > max(others) + margin) = E Π F(V − margin)."""
-
-    def beaten(x: np.ndarray) -> np.ndarray:
-        return reduce(np.multiply, (other.cdf(x - margin) for other in others))
-
     landmarks = [other.quantile(LADDER) + margin for other in others]
-    return min(expectation(chosen, beaten, landmarks), 1.0)
+    return min(expectation(chosen, lambda x: all_below(others, x - margin), landmarks), 1.0)
 
 
 def expected_shortfall(chosen: Marginal, others: Sequence[Marginal], margin: float = 0.0) -> float:
@@ -61,11 +67,12 @@ def expected_shortfall(chosen: Marginal, others: Sequence[Marginal], margin: flo
     rungs = [np.arcsinh((ladder - center) / spread) for ladder in ladders]
     nodes, weights = _panels([*rungs, np.arange(rungs[0][0], max(u[-1] for u in rungs), 0.8)])
     x = center + spread * np.sinh(nodes)
-    exceeded = reduce(lambda a, b: a + b - a * b, (other.sf(x + margin) for other in others))
+    exceeded = any_above(others, x + margin)
     inside = spread * (weights * np.cosh(nodes)) @ (chosen.cdf(x) * exceeded)
     # Where a mean barely exists, much of it lies in the power tails beyond any ladder.
     beyond = [(other, other.sf(end + margin) * (end - center)) for other in others]
-    beyond += [] if chosen.positive else [(chosen, chosen.cdf(start) * (center - start))]
+    if not chosen.positive:
+        beyond.append((chosen, chosen.cdf(start) * (center - start)))
     return float(inside + sum(area / (tail.tail_power - 1) for tail, area in beyond))
 
 

@@ -79,7 +79,7 @@ def _statistics(values: np.ndarray, interval: float) -> list[np.ndarray]:
     with np.errstate(invalid="ignore", over="ignore"):
         median, lower, upper = quantiles(values, [0.5, tail, 1 - tail])
         # Measured from the median, a constant keeps its exact value and an sd of exactly 0.
-        centre = np.where(np.isfinite(median), median, 0)
-        offsets = values - centre[..., None]
+        center = np.where(np.isfinite(median), median, 0)
+        offsets = values - center[..., None]
         sd = offsets.std(axis=-1, ddof=1) if values.shape[-1] > 1 else np.full_like(median, np.nan)
-        return [centre + offsets.mean(axis=-1), median, sd, lower, upper]
+        return [center + offsets.mean(axis=-1), median, sd, lower, upper]

@@ -1,4 +1,4 @@
-"""Checks on arguments. Each returns the value in plain Python form or raises `DataError`."""
+"""Checks on arguments. They raise `DataError`, and most return the value in plain form."""
 
 import math
 from collections import Counter
@@ -52,6 +52,16 @@ def choice(name: str, value: Any, options: Collection[Option]) -> Option:
     )
 
 
+def flag(name: str, value: Any) -> bool:
+    """True or False."""
+    return choice(name, value, (True, False))
+
+
+def as_name(name: str, value: Any) -> str:
+    """The name of a column, as text."""
+    return str(value)
+
+
 def names(name: str, value: Any) -> tuple[str, ...]:
     """Distinct names, as text. A lone string is one name."""
     if isinstance(value, str):
@@ -82,6 +92,22 @@ def instances(name: str, value: Any, kind: type[Option], example: str) -> tuple[
     """A list of such objects. A lone object is a list of one."""
     items = value if isinstance(value, list | tuple) else [value]
     return tuple(instance(name, item, kind, example) for item in items)
+
+
+def check_among(name: str, given: Iterable[str], known: Collection[str], kind: str) -> None:
+    """Refuse the first of ``given`` that is not one of the ``known`` controls, or the like."""
+    for item in given:
+        if item not in known:
+            raise DataError(
+                f"{name} has {shown(item)}, which is not among the {kind}."
+                f"{suggestion(item, known)} Add it to {kind}, or remove it."
+            )
+
+
+def check_one_role(columns: Iterable[str | None]) -> None:
+    """Refuse a column that is named twice. None is a role that no column has."""
+    if twice := repeated(filter(None, columns)):
+        raise DataError(f"{shown(twice[0])} is given more than one role. Give it one.")
 
 
 def repeated(items: Iterable[str]) -> list[str]:

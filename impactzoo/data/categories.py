@@ -80,10 +80,15 @@ def plain_label(value: Any) -> Any:
     return value if isinstance(value, int | float | str) else str(value)
 
 
+def label_text(value: Any) -> str:
+    """A label as text, so that 2.0, 2 and "2" name the same one."""
+    return str(plain_label(value))
+
+
 def key_text(key: Any) -> str:
     """A label, or a tuple of them, as the text that names it."""
     parts = key if isinstance(key, tuple) else (key,)
-    return ", ".join(str(plain_label(x.item() if isinstance(x, np.number) else x)) for x in parts)
+    return ", ".join(label_text(x.item() if isinstance(x, np.number) else x) for x in parts)
 
 
 def _spelling(value: Any) -> str:

@@ -33,15 +33,11 @@ def as_table(data: Any, wanted: Iterable[str] = ()) -> pd.DataFrame:
             f"The data has the type {type(data).__name__}. Give a DataFrame or the path of a file."
         )
     names = [str(name) for name in data.columns.tolist()]
-    _check_distinct(names, "The data")
+    if twice := repeated(names):
+        raise DataError(
+            f"The data has more than one column named {listed(twice)}. "
+            "Give each column its own name."
+        )
     if len(data) == 0:
         raise DataError("The data has no rows. Give a table with a row for each observation.")
     return data if names == data.columns.tolist() else data.set_axis(names, axis="columns")
-
-
-def _check_distinct(names: Iterable[str], source: str) -> None:
-    if repeats := repeated(names):
-        raise DataError(
-            f"{source} has more than one column named {listed(repeats)}. "
-            "Give each column its own name."
-        )

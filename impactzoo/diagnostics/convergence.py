@@ -49,9 +49,11 @@ class Convergence:
         for i, (result, fit) in enumerate(zip(results, fits, strict=True)):
             result._draws = fit
             result.not_finite = [name for name in fit if f"{i} {name}" in pooled.not_finite]
-            for field in ("r_hat", "ess_bulk", "ess_tail"):
-                found = getattr(pooled, field)
-                setattr(result, field, {x: found[key] for x in fit if (key := f"{i} {x}") in found})
+            for name in fit:
+                if (key := f"{i} {name}") in pooled.r_hat:
+                    result.r_hat[name] = pooled.r_hat[key]
+                    result.ess_bulk[name] = pooled.ess_bulk[key]
+                    result.ess_tail[name] = pooled.ess_tail[key]
         return results
 
     def worst(self) -> tuple[float | None, float | None, float | None]:

@@ -16,6 +16,7 @@ from numpyro.infer.util import log_density
 
 from impactzoo.data.errors import DataError
 from impactzoo.inference.kernel import ProgramFunction, Sites
+from impactzoo.inference.sites import Site, is_latent, site_shape
 
 
 class Point(NamedTuple):
@@ -31,20 +32,20 @@ def locate(program: ProgramFunction, data: Any, values: Sites) -> Point:
     """The point with these values. Other sites go to 0 on the real line, or to their mode."""
     position, switches = [jnp.zeros(0)], [jnp.zeros(0, bool)]
 
-    def place(site: dict[str, Any]) -> Array | None:
-        if not _is_latent(site):
+    def place(site: Site) -> Array | None:
+        if not is_latent(site):
             return None
         given = values.get(site["name"])
         if _is_switch(site):
             value = jnp.broadcast_to(
-                site["fn"].mean > 0.5 if given is None else given, _shape(site)
+                site["fn"].mean > 0.5 if given is None else given, site_shape(site)
             )
             switches.append(value.astype(bool).ravel())
             return value.astype(int)
         transform, shape = _transform(site)
         free = jnp.zeros(shape)
         if given is not None:
-            free = transform.inv(jnp.broadcast_to(given, _shape(site)))
+            free = transform.inv(jnp.broadcast_to(given, site_shape(site)))
             free = jnp.where(jnp.isfinite(free), free, 0.0)
         position.append(free.ravel())
         return transform(free)
@@ -64,11 +65,11 @@ def evaluate(program: ProgramFunction, data: Any, point: Point) -> tuple[Array, 
         used[field] += math.prod(shape)
         return getattr(point, field)[start : used[field]].reshape(shape)
 
-    def fill(site: dict[str, Any]) -> Array | None:
-        if not _is_latent(site):
+    def fill(site: Site) -> Array | None:
+        if not is_latent(site):
             return None
         if _is_switch(site):
-            return take("switches", _shape(site)).astype(int)
+            return take("switches", site_shape(site)).astype(int)
         transform, shape = _transform(site)
         free = take("position", shape)
         value = transform(free)
@@ -80,18 +81,14 @@ def evaluate(program: ProgramFunction, data: Any, point: Point) -> tuple[Array, 
             handlers.substitute(program, substitute_fn=fill), (data,), {}, {}
         )
     values = {
-        name: site["value"].astype(bool) if _is_latent(site) and _is_switch(site) else site["value"]
+        name: site["value"].astype(bool) if is_latent(site) and _is_switch(site) else site["value"]
         for name, site in trace.items()
-        if _is_latent(site) or site["type"] == "deterministic"
+        if is_latent(site) or site["type"] == "deterministic"
     }
     return jnp.asarray(density + sum(log_jacobians), float), values
 
 
-def _is_latent(site: dict[str, Any]) -> bool:
-    return site["type"] == "sample" and not site["is_observed"]
-
-
-def _is_switch(site: dict[str, Any]) -> bool:
+def _is_switch(site: Site) -> bool:
     support = site["fn"].support
     if not support.is_discrete:
         return False
@@ -103,10 +100,6 @@ def _is_switch(site: dict[str, Any]) -> bool:
     return True
 
 
-def _shape(site: dict[str, Any]) -> tuple[int, ...]:
-    return tuple(site["fn"].shape(site["kwargs"]["sample_shape"]))
-
-
-def _transform(site: dict[str, Any]) -> tuple[Transform, tuple[int, ...]]:
+def _transform(site: Site) -> tuple[Transform, tuple[int, ...]]:
     transform = biject_to(site["fn"].support)
-    return transform, tuple(transform.inverse_shape(_shape(site)))
+    return transform, tuple(transform.inverse_shape(site_shape(site)))

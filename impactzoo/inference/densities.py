@@ -12,6 +12,7 @@ from numpyro import handlers
 from impactzoo.inference.chains import Draws
 from impactzoo.inference.compilation import TRACING
 from impactzoo.inference.kernel import ProgramFunction, Sites
+from impactzoo.inference.sites import Site, is_latent
 
 
 def log_densities(program: ProgramFunction, data: Any, draws: Draws) -> tuple[Draws, np.ndarray]:
@@ -23,7 +24,7 @@ def log_densities(program: ProgramFunction, data: Any, draws: Draws) -> tuple[Dr
     return {name: x.reshape(shape) for name, x in priors.items()}, likelihood.reshape(shape)
 
 
-def site_log_density(site: dict[str, Any]) -> Array:
+def site_log_density(site: Site) -> Array:
     """By element, with any scale that a plate or a handler gave it."""
     return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
 
@@ -31,9 +32,8 @@ def site_log_density(site: dict[str, Any]) -> Array:
 def run_with(program: ProgramFunction, data: Any, draw: Sites) -> dict[str, Any]:
     """The trace, with the latent sample sites at the draw's values."""
 
-    def latent(site: dict[str, Any]) -> Array | None:
-        wanted = site["type"] == "sample" and not site["is_observed"]
-        return draw.get(site["name"]) if wanted else None
+    def latent(site: Site) -> Array | None:
+        return draw.get(site["name"]) if is_latent(site) else None
 
     with handlers.block():
         return handlers.trace(handlers.substitute(program, substitute_fn=latent)).get_trace(data)

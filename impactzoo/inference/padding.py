@@ -1,5 +1,7 @@
 """Lengths rounded up to a few sizes, so that data of similar size share compiled code."""
 
+import math
+
 import numpy as np
 
 SMALLEST_STEP = 32
@@ -8,7 +10,7 @@ SMALLEST_STEP = 32
 def padded_length(length: int) -> int:
     """The next of 32, 64, …, 256, 320, 384, 448, 512, 640, …: at most four sizes an octave."""
     step = max(1 << max(length.bit_length() - 3, 0), SMALLEST_STEP)
-    return max(-(-length // step), 1) * step
+    return max(math.ceil(length / step), 1) * step
 
 
 def pad_rows(array: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 @contextmanager
 def progress_bar(label: str, total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
     """Yield a function that moves the bar on. `shown=None` shows it on a terminal only."""
-    if not (sys.stderr is not None and sys.stderr.isatty() if shown is None else shown):
+    on_terminal = shown is None and sys.stderr is not None and sys.stderr.isatty()
+    if not (shown or on_terminal):
         yield lambda steps: None
         return
 

@@ -1,5 +1,6 @@
 """Many posteriors sampled as a batch, for code that needs their raw draws."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -32,7 +33,7 @@ def sample_each(
             drawn = run_many([target_of(items[at]) for at in places], seeds, settings, device, stop)
             return {at: reduce(items[at], *each) for at, each in zip(places, drawn, strict=True)}
 
-    size = min(-(-len(items) // (2 * cores())), LARGEST_CHUNK)
+    size = min(math.ceil(len(items) / (2 * cores())), LARGEST_CHUNK)
     results: dict[int, Result] = {}
     chunks = (range(len(items))[first : first + size] for first in range(0, len(items), size))
     with progress_bar("Refitting", len(items), progress) as advance:

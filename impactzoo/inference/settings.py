@@ -23,10 +23,14 @@ class Settings:
     precision: str = "float64"
 
     def __post_init__(self) -> None:
-        for name, least in [("draws", FEWEST_DRAWS), ("chains", 1), ("warmup", 0)]:
-            if (value := getattr(self, name)) is not None or name != "warmup":
-                object.__setattr__(self, name, whole_number(name, value, least))
-        object.__setattr__(self, "seed", checked_seed(self.seed))
+        checked = {
+            "draws": whole_number("draws", self.draws, FEWEST_DRAWS),
+            "chains": whole_number("chains", self.chains),
+            "warmup": None if self.warmup is None else whole_number("warmup", self.warmup, 0),
+            "seed": checked_seed(self.seed),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
         choice("device", self.device, ("cpu", "gpu"))
         choice("precision", self.precision, ("float64", "float32"))
 

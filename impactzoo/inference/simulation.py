@@ -28,9 +28,8 @@ class _Unobserved(handlers.uncondition):
 def run_forward(program: ProgramFunction, key: Array, data: Any) -> Sites:
     """One draw of every sample and deterministic site."""
     try:
-        trace = handlers.trace(handlers.seed(_Unobserved(program), default_key(key))).get_trace(
-            data
-        )
+        seeded = handlers.seed(_Unobserved(program), default_key(key))
+        trace = handlers.trace(seeded).get_trace(data)
     except NotImplementedError as error:
         raise DataError(
             "One of the distributions cannot be drawn from. Give every site a proper prior."

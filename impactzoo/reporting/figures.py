@@ -1,6 +1,7 @@
 """The style that every plot shares. Nothing here touches pyplot or matplotlib's settings."""
 
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -45,7 +46,7 @@ def panels(
     titles: Sequence[str], height: float = 2.3, columns: int = 1
 ) -> tuple[Figure, list[Axes]]:
     """Titled panels, each `height` inches tall. In one column they share their horizontal axis."""
-    rows = -(-len(titles) // columns)
+    rows = math.ceil(len(titles) / columns)
     figure = Figure(figsize=(8, 0.4 + height * rows), layout="constrained", facecolor="white")
     grid = list(figure.subplots(rows, columns, sharex=columns == 1, squeeze=False).flat)
     while len(grid) > len(titles):

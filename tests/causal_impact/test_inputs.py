@@ -34,7 +34,7 @@ def data():
         ({"transform": "sqrt"}, "Choose one of"),
         ({"noise_sd": 0}, "noise_sd"),
         ({"regression": None}, r"controls=\[\]"),
-        ({"regression": iz.SpikeSlab(forced=["z"])}, "'z', which is not a control"),
+        ({"regression": iz.SpikeSlab(forced=["z"])}, "'z', which is not among the controls"),
         ({"regression": iz.SpikeSlab(lags={"x": 30})}, "shorter lags"),
         ({"components": [iz.SpikeSlab()]}, "components cannot take"),
         ({"components": [iz.LocalLevel(), iz.LocalLinearTrend()]}, "more than one trend"),

@@ -15,7 +15,7 @@ import xarray as xr
 from impactzoo.counterfactual import marginals
 from impactzoo.counterfactual.contest import Contest
 from impactzoo.counterfactual.lognormal_mean import log_mean_of
-from impactzoo.data.arguments import choice, fraction
+from impactzoo.data.arguments import flag, fraction
 from impactzoo.data.categories import codes_among
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
@@ -99,7 +99,7 @@ class ABTestFit(Fit["ABTest"]):
             return self
         model = self.model
         form = model.summarized if summarized is None else summarized
-        batch, units = read_data(model, as_table(data), choice("summarized", form, (True, False)))
+        batch, units = read_data(model, as_table(data), flag("summarized", form))
         table = pool(pd.concat([self.statistics(), batch])).reset_index()
         chains, draws = self._sample_shape
         before: dict[str, Any] = {"draws": draws, "chains": chains, "seed": self._seed}
@@ -145,7 +145,7 @@ class ABTestFit(Fit["ABTest"]):
     @property
     def _estimand(self) -> str:
         of_logs = self._logged and self.model.metric in ("mu", "sigma2")
-        return f"each variant's {self.model.metric}" + " in logs" * of_logs
+        return f"each variant's {self.model.metric}" + (" in logs" if of_logs else "")
 
     def _units(self) -> pd.DataFrame:
         units, names = self.idata["units"], self.statistics().index
@@ -223,7 +223,8 @@ class ABTestFit(Fit["ABTest"]):
 
 
 def _item(part: Any, index: int) -> Any:
-    return part and type(part)(*(float(values[index]) for values in part))
+    """One variant's parameters, from a part of a `Conjugate`."""
+    return None if part is None else type(part)(*(float(values[index]) for values in part))
 
 
 def _marginal(model: ABTest, metric: str, posterior: Conjugate) -> marginals.Marginal:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from impactzoo.data.arguments import by_name, choice, finite, positive
-from impactzoo.data.categories import plain_label
+from impactzoo.data.arguments import by_name, choice, finite, flag, positive
+from impactzoo.data.categories import label_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
@@ -69,11 +69,11 @@ class ABTest(Model["ABTestFit"]):
 
     def __post_init__(self) -> None:
         self._set(response=str(self.response), variant=str(self.variant))
-        self._check(lambda _, value: str(plain_label(value)), "control")
+        self._check(lambda _, value: label_text(value), "control")
         likelihood = LIKELIHOODS[choice("likelihood", self.likelihood, LIKELIHOODS)]
         choice(f"metric, for a {self.likelihood} likelihood,", self.metric, likelihood.metrics)
-        for flag in ("smaller_is_better", "relative_margin", "summarized"):
-            choice(flag, getattr(self, flag), (True, False))
+        for name in ("smaller_is_better", "relative_margin", "summarized"):
+            flag(name, getattr(self, name))
         self._set(
             prior=by_name("prior", {} if self.prior is None else self.prior, finite),
             margin=finite("margin", self.margin),

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from impactzoo.data.categories import plain_label
+from impactzoo.data.categories import label_text
 from impactzoo.data.columns import column, numbers, reject
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
@@ -34,7 +34,7 @@ def read_data(
     labels = column(table, model.variant)
     codes, variants = pd.factorize(labels)
     reject(labels, codes < 0, "is missing", "Name the variant of every row, or delete the row.")
-    names = np.array([str(plain_label(variant)) for variant in variants.tolist()])
+    names = np.array([label_text(variant) for variant in variants.tolist()])
     if len(names) > MOST_VARIANTS:
         raise DataError(f"Column {shown(model.variant)} has {len(names):,} variants. Name another.")
     if summarized:
@@ -99,16 +99,13 @@ def _reduce(
         return count, total, mean, np.sqrt(squares / np.maximum(count - 1, 1))
 
     n, total, _, sd = moments(codes, values)
+    columns = {"n": n, "total": total, "sd": sd}
     if not logged:
-        return {"n": n, "total": total, "sd": sd}
+        return columns
     if not (positive := values > 0).all():
         codes, values = codes[positive], values[positive]
     positives, _, log_mean, log_sd = moments(codes, np.log(values))
-    return {"n": n, "total": total, "sd": sd} | {
-        "positives": positives,
-        "log_mean": log_mean,
-        "log_sd": log_sd,
-    }
+    return columns | {"positives": positives, "log_mean": log_mean, "log_sd": log_sd}
 
 
 def _stated(model: ABTest, table: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,9 @@ SHOWN_REPLICATES = 40
 def check_figure(
     observed: np.ndarray, replicates: np.ndarray, source: str, ordered: bool
 ) -> Figure:
-    titles = ["Share of observations at or below", "Observations in order"][: 1 + ordered]
+    titles = ["Share of observations at or below"]
+    if ordered:
+        titles.append("Observations in order")
     figure, grid = panels(titles, 3, columns=len(titles))
     levels, some = (
         np.linspace(0, 1, 400),

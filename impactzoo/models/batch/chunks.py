@@ -101,9 +101,8 @@ def _outcomes(
         return Outcome(_diagnostics(diagnosis), summary, fit if chunk.keep_fits else None)
 
     outcomes, digests = {}, {}
-    for (key, (model, problem, target, settings)), result in zip(
-        members.items(), results, strict=True
-    ):
+    for key, result in zip(members, results, strict=True):
+        model, problem, target, settings = members[key]
         build = partial(model._finish, problem, target.kernel, settings, *result)
         try:
             if digest := problem.digest(result[0], chunk.interval):

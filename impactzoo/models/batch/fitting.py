@@ -1,12 +1,13 @@
 """One model, fitted to each of many data sets."""
 
+import math
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
 from typing import Any
 
-from impactzoo.data.arguments import choice, fraction, instance, positive
+from impactzoo.data.arguments import flag, fraction, instance, positive
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.files import FilePath
 from impactzoo.data.messages import listed
@@ -25,6 +26,8 @@ from impactzoo.models.model import Model
 LARGEST_CHUNK = {"cpu": 32, "gpu": 4096}
 BYTES_PER_CELL = 12
 """For each value of the data, in each draw: a path, and room to copy it."""
+EVERY_KEY = ""
+"""The label of a model that serves all the data sets. No key has this label."""
 
 
 def fit_many(
@@ -67,33 +70,24 @@ def fit_many(
         ConvergenceWarning: The draws of some cannot be trusted yet.
     """
     models = (
-        {label(key): x for key, x in model.items()} if isinstance(model, Mapping) else {"": model}
+        {label(key): x for key, x in model.items()}
+        if isinstance(model, Mapping)
+        else {EVERY_KEY: model}
     )
     settings = asked = Settings(draws, chains, seed, warmup, sampler, device, precision)
     for each in models.values():
         settings = instance("model", each, Model, "CausalImpact(...)")._checked(asked)  # type: ignore[type-abstract]
-    options = fraction("interval", interval), choice("keep_fits", keep_fits, (True, False))
+    interval = fraction("interval", interval)
+    keep_fits = flag("keep_fits", keep_fits)
     if client is None and device != "cpu":
         local_devices(device)
     members, budget = Members(data, by), positive("chunk_megabytes", chunk_megabytes) * 1e6
-    if "" not in models and (absent := [k for k in members.keys if label(k) not in models]):
+    if EVERY_KEY not in models and (absent := [k for k in members.keys if label(k) not in models]):
         raise DataError(f"There is no model for {listed(absent)}. Give one for every key.")
     by_index = any(getattr(each, "time", "") is None for each in models.values())
     folder, finished = None if store is None else Store(store), {}
     if folder:
-        request: dict[str, Any] = {
-            "model": {name: each._fingerprint() for name, each in models.items()},
-            "data": members.fingerprint(by_index),
-            "by": [*members.by],
-        }
-        request |= asdict(replace(settings, sampler=str(settings.sampler)))
-        request |= {
-            "interval": interval,
-            "keep_fits": keep_fits,
-            "keys": [*map(label, members.keys)],
-        }
-        del request["device"]
-        folder.claim(request)
+        folder.claim(_request(models, members, by_index, settings, interval, keep_fits))
         finished = folder.finished()
 
     outcomes: dict[Hashable, Outcome] = {
@@ -102,10 +96,10 @@ def fit_many(
     missing = [key for key in members.keys if key not in outcomes]
 
     def task(key: Hashable) -> tuple[Model, Any]:
-        return models.get("") or models[label(key)], members.table(key, by_index)
+        return models.get(EVERY_KEY) or models[label(key)], members.table(key, by_index)
 
     chunks = (
-        Chunk({key: task(key) for key in keys}, settings, *options)
+        Chunk({key: task(key) for key in keys}, settings, interval, keep_fits)
         for keys in _chunked(members, missing, settings, budget)
     )
     if client is None:
@@ -118,7 +112,10 @@ def fit_many(
             advance(len(result))
 
     batch = Batch(
-        {key: outcomes[key] for key in members.keys}, members.by, interval, str(models.get("", ""))
+        {key: outcomes[key] for key in members.keys},
+        members.by,
+        interval,
+        str(models.get(EVERY_KEY, "")),
     )
     for status, category in [("error", DataWarning), ("unreliable", ConvergenceWarning)]:
         if message := batch._trouble(status):
@@ -126,12 +123,34 @@ def fit_many(
     return batch
 
 
+def _request(
+    models: Mapping[str, Model],
+    members: Members,
+    by_index: bool,
+    settings: Settings,
+    interval: float,
+    keep_fits: bool,
+) -> dict[str, Any]:
+    """What a store knows its own batch by. It may be resumed on another device."""
+    sampling = asdict(replace(settings, sampler=str(settings.sampler)))
+    del sampling["device"]
+    return {
+        "model": {name: model._fingerprint() for name, model in models.items()},
+        "data": members.fingerprint(by_index),
+        "by": list(members.by),
+        **sampling,
+        "interval": interval,
+        "keep_fits": keep_fits,
+        "keys": [label(key) for key in members.keys],
+    }
+
+
 def _chunked(
     members: Members, keys: list[Hashable], settings: Settings, budget: float
 ) -> Iterator[list[Hashable]]:
     """Data sets of like size together, in chunks small enough to keep every core busy."""
     shares = 4 * cores() if settings.device == "cpu" else 8
-    most = min(LARGEST_CHUNK[settings.device], -(-len(keys) // shares))
+    most = min(LARGEST_CHUNK[settings.device], math.ceil(len(keys) / shares))
     chunk: list[Hashable] = []
     for key in sorted(keys, key=members.cells):
         size = BYTES_PER_CELL * members.cells(key) * settings.draws * settings.chains

@@ -39,6 +39,8 @@ def batch_page(batch: Batch, interval: float, most: int = 30) -> Page:
         for key, text in diagnostics[column].items()
         if text
     ]
+    if len(notes) > most:
+        notes[most:] = [f"And {len(notes) - most:,} more."]
     return Page(
         title=f"A batch of {count(len(batch), 'data set')}",
         verdict=(
@@ -58,5 +60,5 @@ def batch_page(batch: Batch, interval: float, most: int = 30) -> Page:
             if name != "actual_total"
         ],
         problems=list(filter(None, [batch._trouble("unreliable")])),
-        cautions=notes[:most] + [f"And {len(notes) - most:,} more."] * (len(notes) > most),
+        cautions=notes,
     )

@@ -88,7 +88,7 @@ class Batch(Presentable):
         if outcome.fit is None:
             raise DataError(
                 f"This batch kept only its summaries, at the interval {self._interval:g}. "
-                " Fit it with keep_fits=True."
+                "Fit it with keep_fits=True."
             )
         return outcome.fit()
 
@@ -113,7 +113,9 @@ class Batch(Presentable):
     def _trouble(self, status: str) -> str:
         """A sentence on the data sets with that status, if there are any."""
         rows = {
-            k: o.diagnostics for k, o in self._outcomes.items() if o.diagnostics["status"] == status
+            key: outcome.diagnostics
+            for key, outcome in self._outcomes.items()
+            if outcome.diagnostics["status"] == status
         }
         if not rows:
             return ""

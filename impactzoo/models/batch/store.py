@@ -57,7 +57,7 @@ class Store:
         for file in sorted(self.path.glob("chunks/[!.]*.json")):
             for name, entry in self._read(file).items():
                 table, fit = entry["summary"], partial(load_fit, self._fit_path(name))
-                summary = table and pd.DataFrame(table["columns"], pd.Index(**table["index"]))
+                summary = None if table is None else _from_json(table)
                 outcomes[name] = Outcome(
                     entry["diagnostics"], summary, fit if entry["fit"] else None
                 )
@@ -68,12 +68,13 @@ class Store:
         entries, lighter = {}, dict(outcomes)
         for key, outcome in outcomes.items():
             if outcome.fit:
-                outcome.fit().save(path := self._fit_path(label(key)))
+                path = self._fit_path(label(key))
+                outcome.fit().save(path)
                 lighter[key] = replace(outcome, fit=partial(load_fit, path))
             if outcome.final:
                 entries[label(key)] = {
                     "diagnostics": outcome.diagnostics,
-                    "summary": None if outcome.summary is None else _table(outcome.summary),
+                    "summary": None if outcome.summary is None else _to_json(outcome.summary),
                     "fit": bool(outcome.fit),
                 }
         if entries:
@@ -94,9 +95,13 @@ class Store:
             temporary.write_text(json.dumps(content), encoding="utf-8")
 
 
-def _table(summary: pd.DataFrame) -> dict[str, Any]:
+def _to_json(summary: pd.DataFrame) -> dict[str, Any]:
     index = {"data": summary.index.tolist(), "name": summary.index.name}
     return {"index": index, "columns": summary.to_dict("list")}
+
+
+def _from_json(table: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(table["columns"], pd.Index(**table["index"]))
 
 
 def _name(label: str) -> str:

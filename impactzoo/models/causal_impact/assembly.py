@@ -26,6 +26,8 @@ from impactzoo.models.causal_impact.program import Series
 USUAL_ROWS = 100
 """A longer series shows slower drifts, so the default sizes of its drifts shrink in proportion."""
 
+_PER_STATE = {"autoregressive_partial_correlation", "coefficient_sd", "coefficient_scale"}
+
 
 class Units(NamedTuple):
     """The pre-period's centres and scales, which define standard units."""
@@ -94,7 +96,7 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(priors, ())
     for term in terms:
         priors |= term.priors
-        shapes |= {name: (term.block.size,) * (name in _PER_STATE) for name in term.priors}
+        shapes |= {name: (term.block.size,) if name in _PER_STATE else () for name in term.priors}
     for name in ("level_sd", "slope_sd"):
         if isinstance(drift := priors.get(name), ZeroOrSizeable):
             priors[name] = replace(drift, size=drift.size * min(USUAL_ROWS / fitted.sum(), 1))
@@ -115,9 +117,6 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
         slab_precision=precision,
         slab_mean=mean,
     )
-
-
-_PER_STATE = {"autoregressive_partial_correlation", "coefficient_sd", "coefficient_scale"}
 
 
 def _term(part: Component, rows: int) -> Term:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from impactzoo.data.arguments import repeated
+from impactzoo.data.arguments import check_among, repeated
 from impactzoo.data.columns import numbers, numeric_names
 from impactzoo.data.errors import DataError
-from impactzoo.data.messages import listed, shown, suggestion
+from impactzoo.data.messages import listed, shown
 from impactzoo.data.timeline import Timeline, read_timeline
 from impactzoo.models.causal_impact.components import SpikeSlab
 
@@ -178,12 +178,7 @@ def _check_mentions(model: CausalImpact, controls: list[str]) -> None:
     regression = model.regression
     static = ("forced", "inclusion", "mean") if isinstance(regression, SpikeSlab) else ()
     for argument in ("lags", *static):
-        for name in getattr(regression, argument):
-            if name not in controls:
-                raise DataError(
-                    f"{argument} has {shown(name)}, which is not a control."
-                    f"{suggestion(name, controls)} Add it to controls, or remove it."
-                )
+        check_among(argument, getattr(regression, argument), controls, "controls")
 
 
 def _check_pre_period(name: str, values: np.ndarray) -> None:

@@ -73,7 +73,7 @@ def _basis(rows: pd.DataFrame, inclusion: pd.DataFrame) -> str:
     if not names:
         controls = "no controls"
     elif len(names) <= 3:
-        controls = f"the control{'s' * (len(names) > 1)} {', '.join(map(str, names))}"
+        controls = f"the control{'s' if len(names) > 1 else ''} {', '.join(map(str, names))}"
     else:
         controls = count(len(names), "control")
     return (

@@ -86,9 +86,11 @@ def run_placebos(
     for start in sorted(set(starts.astype(int))):
         key, window = ("date", span(rows.index[[start]])), pre[start : start + length]
         # The later rows stay, unfitted, so that the refits have one length.
-        if (earlier := table.loc[: pre[-1]]).loc[window].iloc[:, 0].isna().all():
+        earlier = table.loc[: pre[-1]]
+        missing = earlier.loc[window].iloc[:, 0].isna()
+        if missing.all():
             continue
-        tables[key] = earlier.drop(window[earlier.loc[window].iloc[:, 0].isna()])
+        tables[key] = earlier.drop(window[missing])
         models[key] = on_grid(fit.model, tables[key], (window[0], window[-1]), (0, pre[start - 1]))
     if tables and length < len(post):
         notes.append(

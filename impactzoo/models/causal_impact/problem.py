@@ -176,7 +176,8 @@ class CausalImpactProblem(Problem):
         if trend := variables.get(self.choices.components[0].name):
             # The trend takes the centre of the data, and any intercept.
             intercept = draws["coefficient"][..., count:].sum(-1) if "included" in draws else 0
-            trend[1][...] += np.asarray(units.center + units.scale * intercept)[..., None]
+            _, path = trend
+            path += np.asarray(units.center + units.scale * intercept)[..., None]
         return self._dataset(**variables)
 
     def _rows(self, on_grid: np.ndarray) -> np.ndarray:

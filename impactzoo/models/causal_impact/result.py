@@ -188,7 +188,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
             {str(name): values.to_numpy() for name, values in design.items()},
             float(posterior["noise_sd"].mean()) if "noise_sd" in posterior else 0.0,
         )
-        components = self.model._choices[0].components
+        components = self.model._choices[False].components
         return cautions(evidence, components, self._totals["counterfactual_total"])
 
     def _page(self, interval: float) -> Page:

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from impactzoo.data.arguments import choice, instances, names, repeated
+from impactzoo.data.arguments import (
+    as_name,
+    check_one_role,
+    choice,
+    flag,
+    instances,
+    names,
+    repeated,
+)
 from impactzoo.data.categories import key_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
@@ -74,14 +82,14 @@ class CausalImpact(Model["CausalImpactFit"]):
 
     def __post_init__(self) -> None:
         self._set(response=str(self.response))
-        self._check(lambda _, value: str(value), "time")
+        self._check(as_name, "time")
         self._check(names, "controls")
         self._check(_periods, "post", "pre")
         self._check(_components, "components")
         self._check(lambda name, value: as_prior(name, value, 0, closed=False), "noise_sd")
         choice("transform", self.transform, (None, "log"))
         choice("priors", self.priors, PRESETS)
-        choice("standardize", self.standardize, (True, False))
+        flag("standardize", self.standardize)
         if (
             not self.standardize
             and self.priors == "adaptive"
@@ -97,12 +105,7 @@ class CausalImpact(Model["CausalImpactFit"]):
                 f"regression is {self.regression!r}. Give SpikeSlab() or DynamicRegression(); "
                 "for no regression, give controls=[]."
             )
-        roles = [self.response, *(self.controls or ()), *filter(None, [self.time])]
-        if twice := repeated(roles):
-            raise DataError(
-                f"Column {twice[0]!r} is given as more than one of the response, a control and "
-                "the time. Give it one role."
-            )
+        check_one_role([self.response, *(self.controls or ()), self.time])
 
     def with_components(self, *extra: Component) -> CausalImpact:
         """A copy with more components, beside its own or else the preset's."""
@@ -133,9 +136,9 @@ class CausalImpact(Model["CausalImpactFit"]):
         return find_power(self, as_table(data), lifts, lengths, target, interval, options)
 
     @cached_property
-    def _choices(self) -> tuple[Choices, Choices]:
-        """Without controls, and with them."""
-        return resolve(self, has_controls=False), resolve(self, has_controls=True)
+    def _choices(self) -> dict[bool, Choices]:
+        """By whether there are controls."""
+        return {has_controls: resolve(self, has_controls) for has_controls in (False, True)}
 
     def __str__(self) -> str:
         choices = self._choices[self.controls != ()]
@@ -164,11 +167,12 @@ class CausalImpact(Model["CausalImpactFit"]):
         return CausalImpactProblem(self, observations)
 
     def _for_key(self, key: Hashable) -> CausalImpact:
-        mapped = {name: x for name in ("post", "pre") if isinstance(x := getattr(self, name), dict)}
-        for name, periods in mapped.items():
-            if key_text(key) not in periods:
-                raise DataError(f"{name} has no entry for {shown(key)}. Give it one.")
-        own: dict[str, Any] = {name: periods[key_text(key)] for name, periods in mapped.items()}
+        own: dict[str, Any] = {}
+        for name, periods in [("post", self.post), ("pre", self.pre)]:
+            if isinstance(periods, dict):
+                if key_text(key) not in periods:
+                    raise DataError(f"{name} has no entry for {shown(key)}. Give it one.")
+                own[name] = periods[key_text(key)]
         return replace(self, **own) if own else self
 
     def _result(self, idata: xr.DataTree) -> CausalImpactFit:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from impactzoo.counterfactual.pairs import Pairing
-from impactzoo.data.arguments import choice, positive, whole_number
+from impactzoo.data.arguments import flag, positive, whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.models.comparisons.predictors import Rows
 
@@ -31,10 +31,11 @@ class Plan:
     seed: int
 
     def __post_init__(self) -> None:
-        for name, least in [("nearest", 1), ("starts", 2), ("ends", 2), ("seed", 0)]:
-            if getattr(self, name) is not None or name == "seed":
-                object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
-        choice("renormalize", self.renormalize, (True, False))
+        for name, least in [("nearest", 1), ("starts", 2), ("ends", 2)]:
+            if (size := getattr(self, name)) is not None:
+                object.__setattr__(self, name, whole_number(name, size, least))
+        object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
+        flag("renormalize", self.renormalize)
         positive("constant", self.constant)
 
     def pairing(self, rows: Rows, name: str) -> Pairing:

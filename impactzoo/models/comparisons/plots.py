@@ -15,7 +15,8 @@ def comparisons_figure(summary: pd.DataFrame, measure: str, interval: float) -> 
     title = "Change in the prediction " + (
         "per unit" if measure == "per_unit" else "for a usual rise"
     )
-    title += f", with {percentage(interval)} intervals" * uncertain
+    if uncertain:
+        title += f", with {percentage(interval)} intervals"
     figure, (axes,) = panels([title], 0.9 + 0.45 * len(rows))
     places = named_rows(axes, list(rows.index))
     axes.axvline(0, color=INK, linewidth=0.8)

@@ -1,5 +1,6 @@
 """The two questions that any predictor can be asked."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from impactzoo.counterfactual.summary import summarize
 from impactzoo.data.arguments import choice, finite, names
-from impactzoo.data.categories import plain_label
+from impactzoo.data.categories import label_text
 from impactzoo.data.errors import DataError
 from impactzoo.models.comparisons.plan import Plan
 from impactzoo.models.comparisons.predictors import Rows
@@ -65,8 +66,8 @@ def fixed_transition(
     name = choice("input", str(input), list(rows.table.columns))
     if rows.is_categorical(name):
         values = rows.values(name)
-        labels = [str(plain_label(value)) for value in values.tolist()]
-        wanted = (choice("A category", str(plain_label(end)), labels) for end in (low, high))
+        labels = [label_text(value) for value in values.tolist()]
+        wanted = (choice("A category", label_text(end), labels) for end in (low, high))
         pair = values.iloc[list(map(labels.index, wanted))]
     else:
         ends = [float(end) if isinstance(end, bool | np.bool_) else end for end in (low, high)]
@@ -75,7 +76,7 @@ def fixed_transition(
             pair = typed
 
     size, total = len(rows.table), np.zeros(rows.draws)
-    for block in np.array_split(np.arange(size), -(-2 * size // rows.batch)):
+    for block in np.array_split(np.arange(size), math.ceil(2 * size / rows.batch)):
         predictions = rows.predict(block, 2, pair.iloc[np.tile([0, 1], len(block))])
         total += (predictions[:, 1::2] - predictions[:, ::2]).sum(axis=1)
     result = summarize({name: total / size}, interval).iloc[0]

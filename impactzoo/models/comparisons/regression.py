@@ -71,9 +71,10 @@ class ComparedGLMFit(GLMFit):
         page, regression = self.comparisons.page(interval), GLMFit(self.model, self.idata)
         own = regression._page(interval)
         formula = self._design.formula
+        response = f"log {formula.response}" if formula.logged else formula.response
         return replace(
             page,
-            title=f"Predictive comparisons for {'log ' * formula.logged}{formula.response}",
+            title=f"Predictive comparisons for {response}",
             paragraphs=[f"{own.verdict} {page.sampling}", *page.paragraphs],
             assumptions=[*page.assumptions, *own.assumptions],
         )

@@ -100,15 +100,14 @@ class Design:
     def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
         columns: dict[str, Any] = {}
         for name in self.columns:
-            codes = (
-                codes_among(column(table, name), self.levels[name]) if name in self.levels else 0
-            )
+            if name in self.levels:  # Numbers that stand for categories must be known ones too.
+                codes = codes_among(column(table, name), self.levels[name])
             if name in self.labelled:
                 columns[name] = pd.Categorical.from_codes(codes, self.levels[name])
             else:
                 columns[name] = numbers(table, name)
-        if name := self.model.exposure or "":
-            reject(table[name], columns[name] <= 0, "is not positive", "Delete the row.")
+        if exposure := self.model.exposure:
+            reject(table[exposure], columns[exposure] <= 0, "is not positive", "Delete the row.")
         return pd.DataFrame(columns, table.index)
 
     def _model_matrix(self, rows: pd.DataFrame) -> Any:

@@ -73,7 +73,7 @@ class GLMFit(Fit["GLM"]):
         }
         for name in self.model.groups:
             spreads[f"group_sd[{name}]"] = posterior["group_sd"].sel(grouping=name)
-        return draws | {name + "_" * (name in draws): x for name, x in spreads.items()}
+        return draws | {f"{name}_" if name in draws else name: x for name, x in spreads.items()}
 
     @property
     def _estimand(self) -> str:
@@ -102,9 +102,8 @@ class GLMFit(Fit["GLM"]):
         means, values = self._means(self._design.encode(rows)), rows[formula.response].to_numpy()
         posterior = self.idata["posterior"].dataset
         if model.family == "gaussian":
-            return normal(
-                means, posterior["noise_sd"].values.reshape(-1, 1), formula.logged
-            ), values
+            noise_sd = posterior["noise_sd"].values.reshape(-1, 1)
+            return normal(means, noise_sd, formula.logged), values
         if model.family == "poisson":
             return Named("poisson", means), values
         if model.family == "negative_binomial":

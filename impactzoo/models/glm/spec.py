@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
-from impactzoo.data.arguments import choice, instance, names, positive
+from impactzoo.data.arguments import as_name, choice, instance, names, positive
 from impactzoo.data.errors import DataError
 from impactzoo.models.glm.design import Design
 from impactzoo.models.glm.families import LINKS, read_response
@@ -46,7 +46,7 @@ class GLM(Model["GLMFit"]):
     def __post_init__(self) -> None:
         instance("formula", self.formula, str, '"y ~ a + b"')
         link = LINKS[choice("family", self.family, LINKS)]
-        self._check(lambda _, value: str(value), "trials", "exposure")
+        self._check(as_name, "trials", "exposure")
         self._set(
             groups=names("groups", self.groups or ()),
             prior_scale=positive("prior_scale", self.prior_scale),

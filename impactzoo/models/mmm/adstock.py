@@ -7,7 +7,7 @@ first date. The weights add to 1 unless `normalize` is False.
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, field
 
-from impactzoo.data.arguments import choice, whole_number
+from impactzoo.data.arguments import flag, whole_number
 from impactzoo.inference import named_priors
 from impactzoo.inference.named_priors import gamma, half_normal, log_normal
 from impactzoo.inference.priors import PriorLike
@@ -26,7 +26,7 @@ class Adstock(Curve, ABC):
 
     def __post_init__(self) -> None:
         self._set(lags=whole_number("lags", self.lags, self._fewest_lags))
-        choice("normalize", self.normalize, (True, False))
+        flag("normalize", self.normalize)
         super().__post_init__()
 
     @staticmethod

@@ -178,7 +178,10 @@ def _grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> list[list[Ite
     groups: list[tuple[Any, list[Item]]] = []
     for item in items:
         mark = key(item)
-        if (members := next((found for other, found in groups if other == mark), None)) is None:
-            groups.append((mark, members := []))
-        members.append(item)
+        for other, members in groups:
+            if other == mark:
+                members.append(item)
+                break
+        else:
+            groups.append((mark, [item]))
     return [members for _, members in groups]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from impactzoo.data.arguments import finite, names, positive, whole_number
+from impactzoo.data.arguments import as_name, finite, names, positive, whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.data.moments import as_moment
 from impactzoo.data.specs import NOT_STORED, Spec
@@ -111,6 +111,6 @@ class LiftTest(Spec):
         )
         self._check(whole_number, "periods")
         self._check(as_moment, "start")
-        self._check(lambda _, value: str(value), "geo")
+        self._check(as_name, "geo")
         if self.change == 0:
             raise DataError("change is 0, so the test says nothing. Give the change in spend.")

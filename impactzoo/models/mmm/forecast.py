@@ -14,6 +14,7 @@ from impactzoo.data.arguments import choice
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.grids import steps_from
 from impactzoo.data.messages import listed, shown
+from impactzoo.inference.sites import Site, is_latent, site_shape
 from impactzoo.models.mmm.effects import CustomEffect
 from impactzoo.models.mmm.panel import Panel, read_panel
 from impactzoo.models.mmm.predictor import Predictor
@@ -92,13 +93,11 @@ def _path(
     ]
 
     def run(values: dict[str, Any]) -> Any:
-        def drawn(site: dict[str, Any]) -> Any:
-            if site["type"] != "sample" or site["is_observed"]:
+        def drawn(site: Site) -> Any:
+            if not is_latent(site):
                 return None
             name = site["name"]
-            if name not in values or values[name].shape != site["fn"].shape(
-                site["kwargs"]["sample_shape"]
-            ):
+            if name not in values or values[name].shape != site_shape(site):
                 raise DataError(
                     f"The effect {shown(effect.name)} samples {shown(name)}, but the fit has no "
                     "draws of that name and shape. Give the function that was fitted; its sites "

@@ -13,7 +13,7 @@ import xarray as xr
 
 from impactzoo.counterfactual.contributions import Terms, add
 from impactzoo.counterfactual.summary import summarize
-from impactzoo.data.arguments import by_name, choice, finite, fraction, positive, whole_number
+from impactzoo.data.arguments import by_name, choice, finite, flag, fraction, positive, whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.data.grids import times_after
 from impactzoo.data.messages import shown
@@ -80,7 +80,7 @@ def plan_budget(
     channels, past = list(fitted.channels), fitted.panel
     periods = whole_number("periods", periods)
     quantile = None if quantile is None else fraction("quantile", quantile)
-    across_geos = choice("across_geos", across_geos, (True, False))
+    across_geos = flag("across_geos", across_geos)
     lower, upper = _limits(channels, {} if bounds is None else bounds)
 
     recent = periods * past.spend[..., -periods:].mean(-1)
@@ -208,7 +208,8 @@ def _extrapolations(channels: list[str], past: Panel, per_period: np.ndarray) ->
         if outside.size:
             geo = outside[0]
             where = f" in {shown(past.geos[geo])}" if past.geos else ""
-            others = f" (so too in {count(outside.size - 1, 'other geo')})" * (outside.size > 1)
+            more = outside.size - 1
+            others = f" (so too in {count(more, 'other geo')})" if more else ""
             yield (
                 f"The plan spends {number(planned[geo])} a period on {shown(name)}{where}, outside "
                 f"the {number(least[geo])} to {number(most[geo])} that the model has seen{others}. "

@@ -51,14 +51,14 @@ def fit_figure(predictor: Predictor, interval: float) -> Figure:
         return {"fit": link.predict(terms), "noisy": noisy, "rest": link.predict(rest)}
 
     bands = _bands(predictor, paths, interval)
-    centre = bands["fit"]["median"]
+    center = bands["fit"]["median"]
     observed = pd.Series(panel.response.sum(0), panel.dates)
     figure, (top, bottom) = panels([f"{model.response}: observed and fitted", "Residual"])
     line(top, observed, label="Observed", zorder=3)
     label = f"Fit, with {percentage(interval)} predictive interval"
-    ribbon(top, bands["noisy"].assign(median=centre), label)
+    ribbon(top, bands["noisy"].assign(median=center), label)
     line(top, bands["rest"]["median"], CONTRAST, label="Without media")
-    line(bottom, observed - centre)
+    line(bottom, observed - center)
     bottom.axhline(0, color=MUTED, linewidth=0.8)
     _mark_time([top, bottom], predictor)
     return figure

@@ -6,6 +6,7 @@ parameter's geo axis has length 1 if the geos share it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -151,7 +152,7 @@ class Predictor:
         )
 
     def thinned(self, most: int) -> Predictor:
-        return self.take(slice(None, None, -(-len(self) // most)))
+        return self.take(slice(None, None, math.ceil(len(self) / most)))
 
     def link(self, central_tendency: str = "median") -> Link:
         mean = choice("central_tendency", central_tendency, ("median", "mean")) == "mean"

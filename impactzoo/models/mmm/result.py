@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from impactzoo.counterfactual.summary import summarize, summarize_along
-from impactzoo.data.arguments import choice
+from impactzoo.data.arguments import choice, flag
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Predictive, normal
@@ -166,7 +166,7 @@ class MMMFit(Fit["MMM"]):
             seed: The seed of the noise.
         """
         random = np.random.default_rng(checked_seed(seed))
-        errors = random if choice("noise", noise, (True, False)) else None
+        errors = random if flag("noise", noise) else None
         predictor = forecaster(self._predictor, self.idata, as_table(new))
         draws = predictor.gather(lambda block: {"y": block.predict(central_tendency, errors)})
         return over_time(self.idata, predictor.panel, draws["y"]).rename(self.model.response)

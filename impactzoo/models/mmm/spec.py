@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from impactzoo.data.arguments import (
+    as_name,
     by_name,
+    check_among,
+    check_one_role,
     choice,
+    flag,
     instance,
     instances,
     names,
-    repeated,
     whole_number,
 )
 from impactzoo.data.errors import DataError
-from impactzoo.data.messages import shown, suggestion
+from impactzoo.data.messages import shown
 from impactzoo.models.mmm.adstock import Adstock, GeometricAdstock
 from impactzoo.models.mmm.effects import CustomEffect, Effect, LiftTest
 from impactzoo.models.mmm.medium import Medium
@@ -96,16 +99,16 @@ class MMM(Model["MMMFit"]):
             response=str(self.response),
             channels=names("channels", self.channels),
             controls=names("controls", () if self.controls is None else self.controls),
-            exposures=by_name("exposures", self.exposures, lambda _, column: str(column)),
+            exposures=by_name("exposures", self.exposures, as_name),
             yearly_seasonality=whole_number("yearly_seasonality", self.yearly_seasonality or 0, 0),
             mu_effects=instances("mu_effects", self.mu_effects, Effect, "PiecewiseTrend()"),
             lift_tests=instances("lift_tests", self.lift_tests, LiftTest, "LiftTest(...)"),
         )
-        self._check(lambda _, value: str(value), "time", "geo")
+        self._check(as_name, "time", "geo")
         choice("pooling", self.pooling, ("partial", "none"))
         choice("link", self.link, ("identity", "log"))
-        choice("adstock_first", self.adstock_first, (True, False))
-        choice("time_varying_intercept", self.time_varying_intercept, (True, False))
+        flag("adstock_first", self.adstock_first)
+        flag("time_varying_intercept", self.time_varying_intercept)
         if not self.channels:
             raise DataError("channels is empty. Name at least one column of spend.")
         self._check_curves("adstock", Adstock, "GeometricAdstock(lags=8)")
@@ -137,9 +140,12 @@ class MMM(Model["MMMFit"]):
                 f"Channel {shown(name)} has priors on both its roi and its amplitude "
                 f"`{saturation._amplitude}`, and each decides the other. Remove one."
             )
-        source = (
-            "roi" if name in priors.roi else "prior" if own or not priors.media_share else "share"
-        )
+        if name in priors.roi:
+            source = "roi"
+        elif own or not priors.media_share:
+            source = "prior"
+        else:
+            source = "share"
         skip = None if source == "prior" else saturation._amplitude
         medium = Medium.of(adstock, saturation, self.adstock_first)
         return Channel(
@@ -155,7 +161,7 @@ class MMM(Model["MMMFit"]):
             check(argument, curves)
             return
         curves = by_name(argument, curves, check)
-        _check_mentions(argument, curves, self.channels, "channels")
+        check_among(argument, curves, self.channels, "channels")
         if absent := [name for name in self.channels if name not in curves]:
             raise DataError(f"{argument} has no entry for {shown(absent[0])}. Give it one.")
         self._set(**{argument: curves})
@@ -167,17 +173,14 @@ class MMM(Model["MMMFit"]):
                 f"{shown(taken[0])} cannot name a channel, control or effect, because a result "
                 "already has that name. Rename it."
             )
-        others = [self.response, *filter(None, [self.time, self.geo])]
-        if twice := repeated(results) or repeated([*others, *self.channels, *self.controls]):
-            raise DataError(f"{shown(twice[0])} is given more than one role. Give it one.")
+        check_one_role(results)
+        check_one_role([self.response, self.time, self.geo, *self.channels, *self.controls])
         priors = self._priors
-        _check_mentions("exposures", self.exposures, self.channels, "channels")
-        _check_mentions("roi", priors.roi, self.channels, "channels")
-        _check_mentions(
-            "lift_tests", [t.channel for t in self.lift_tests], self.channels, "channels"
-        )
+        check_among("exposures", self.exposures, self.channels, "channels")
+        check_among("roi", priors.roi, self.channels, "channels")
+        check_among("lift_tests", [t.channel for t in self.lift_tests], self.channels, "channels")
         if isinstance(priors.controls, Mapping):
-            _check_mentions("The priors' controls", priors.controls, self.controls, "controls")
+            check_among("The priors' controls", priors.controls, self.controls, "controls")
         for name in self.channels:
             self._channel(name)
 
@@ -206,10 +209,13 @@ class MMM(Model["MMMFit"]):
         ]
         for name in self.channels:
             channel = self._channel(name)
-            order = (channel.adstock, channel.saturation)[:: 1 if self.adstock_first else -1]
+            order = [channel.adstock, channel.saturation]
+            if not self.adstock_first:
+                order.reverse()
             exposure = f", through {self.exposures[name]!r}" if name in self.exposures else ""
             lines += [f"channel {name!r}{exposure}:", *(f"  {curve}" for curve in order)]
-            lines += [f"  roi: {priors.roi[name]}"] if name in priors.roi else []
+            if name in priors.roi:
+                lines.append(f"  roi: {priors.roi[name]}")
         return "\n  ".join(["MMM", *lines])
 
     def _bind(self, table: pd.DataFrame) -> Problem:
@@ -228,15 +234,6 @@ class MMM(Model["MMMFit"]):
 
 def _own(curves: Any, channel: str) -> Any:
     return curves[channel] if isinstance(curves, Mapping) else curves
-
-
-def _check_mentions(argument: str, given: Iterable[str], known: Sequence[str], kind: str) -> None:
-    for name in given:
-        if name not in known:
-            raise DataError(
-                f"{argument} has {shown(name)}, which is not among the {kind}."
-                f"{suggestion(name, known)} Add it to {kind}, or remove it."
-            )
 
 
 def _text(prior: Any) -> str:

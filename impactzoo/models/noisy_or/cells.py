@@ -16,7 +16,7 @@ from impactzoo.data.categories import (
     codes_among,
     is_category,
     is_yes_or_no,
-    plain_label,
+    label_text,
     yes_or_no,
 )
 from impactzoo.data.columns import column, counts, numbers, reject
@@ -98,15 +98,21 @@ class Cells:
         return np.bincount(self.rows["cell"], weighted, len(self.present))
 
 
+def level_count(labels: list[Any] | None) -> int:
+    """How many values a column takes. None is a column of yes or no."""
+    return len(labels) if labels else 2
+
+
 def read_cells(model: NoisyOR, table: pd.DataFrame, proportions: bool = False) -> Cells:
     """With `proportions`, a response without trials may be any number from 0 to 1."""
     rows = _outcomes(model, table, proportions)
     levels = {name: _levels(model, column(table, name), rows) for name in model.causes}
     cell, size = np.zeros(len(table), int), 1
     for name, labels in levels.items():
-        cell *= len(labels or "01")
+        cell *= level_count(labels)
         cell += _codes(table[name], labels)
-        if (size := size * len(labels or "01")) > 2**50:
+        size *= level_count(labels)
+        if size > 2**50:
             cell, size = pd.factorize(cell, sort=True)[0], len(table)
     cell, distinct = pd.factorize(cell, sort=True)
     example = np.empty(len(distinct), int)
@@ -123,7 +129,7 @@ def encode(levels: Levels, table: pd.DataFrame) -> np.ndarray:
     present = [np.ones((len(table), 1), bool)]
     for name, labels in levels.items():
         codes = _codes(column(table, name), labels)
-        present.append(codes[:, None] == np.arange(1, len(labels or "01")))
+        present.append(codes[:, None] == np.arange(1, level_count(labels)))
     return np.hstack(present)
 
 
@@ -131,8 +137,9 @@ def decode(levels: Levels, present: np.ndarray) -> pd.DataFrame:
     """The columns that `encode` would turn into these causes."""
     columns, first = {}, 1
     for name, labels in levels.items():
-        size = len(labels or "01")
-        codes, first = present[:, first : first + size - 1] @ np.arange(1, size), first + size - 1
+        size = level_count(labels)
+        codes = present[:, first : first + size - 1] @ np.arange(1, size)
+        first += size - 1
         columns[name] = pd.Categorical.from_codes(codes, labels) if labels else codes
     return pd.DataFrame(columns)
 
@@ -164,7 +171,7 @@ def _levels(model: NoisyOR, cells: pd.Series, rows: pd.DataFrame) -> list[Any] |
         rates = np.divide(events, trials, out=np.full(len(levels), np.inf), where=trials > 0)
         first = int(np.lexsort([-trials, rates])[0])
     else:
-        labels = [str(plain_label(level)) for level in levels]
+        labels = [label_text(level) for level in levels]
         first = labels.index(choice(f"reference[{shown(cells.name)}]", stated, labels))
     return [levels.pop(first), *levels]
 

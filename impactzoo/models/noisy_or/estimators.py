@@ -13,7 +13,7 @@ from scipy.optimize import minimize, nnls
 
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed
-from impactzoo.models.noisy_or.cells import Cells
+from impactzoo.models.noisy_or.cells import Cells, level_count
 
 MOST_FILLED_CELLS = 2**20
 LARGEST_HAZARD = 30.0
@@ -87,7 +87,7 @@ def _filled(
     cells: Cells, design: np.ndarray, shares: np.ndarray, empty: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every possible cell, with the proportion `empty` in those that have no rows."""
-    sizes = [len(levels or "01") for levels in cells.levels.values()]
+    sizes = [level_count(levels) for levels in cells.levels.values()]
     if math.prod(sizes) > MOST_FILLED_CELLS:
         raise DataError(f"These causes make {math.prod(sizes):,} cells. Leave out empty=.")
     choices = [np.eye(size, dtype=bool)[:, 1:].tolist() for size in sizes]

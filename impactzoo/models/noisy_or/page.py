@@ -74,4 +74,4 @@ def causes_page(fit: NoisyORFit, cells: Cells, interval: float) -> Page:
 
 
 def _size(cells: Cells, counts: np.ndarray) -> str:
-    return number(counts.sum()) + " weighted" * ("weights" in cells.rows)
+    return number(counts.sum()) + (" weighted" if "weights" in cells.rows else "")

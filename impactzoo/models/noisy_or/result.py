@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -51,7 +52,7 @@ class NoisyORFit(Fit["NoisyOR"]):
         """Each combination of causes: its `trials`, `events`, `observed` and `fitted` rates."""
         cells = self._cells
         draws = self._probability.to_numpy().reshape(-1, len(cells.causes))
-        blocks = np.array_split(cells.present, -(-len(cells.present) // 1000))
+        blocks = np.array_split(cells.present, math.ceil(len(cells.present) / 1000))
         fitted = np.concatenate([event_chance(draws, block).mean(axis=0) for block in blocks])
         index = pd.MultiIndex.from_arrays(cells.present.T[1:], names=cells.causes[1:])
         table = pd.DataFrame({"trials": cells.trials, "events": cells.events}, index)

@@ -9,8 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from impactzoo.data.arguments import by_name, choice, finite, fraction, names, positive, repeated
-from impactzoo.data.categories import plain_label
+from impactzoo.data.arguments import (
+    as_name,
+    by_name,
+    check_one_role,
+    choice,
+    finite,
+    fraction,
+    names,
+    positive,
+)
+from impactzoo.data.categories import label_text
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
 from impactzoo.data.tables import as_table
@@ -57,9 +66,9 @@ class NoisyOR(Model["NoisyORFit"]):
         self._set(
             response=str(self.response),
             causes=names("causes", self.causes),
-            reference=by_name("reference", self.reference, lambda _, x: str(plain_label(x))),
+            reference=by_name("reference", self.reference, lambda _, x: label_text(x)),
         )
-        self._check(lambda _, value: str(value), "trials", "weights")
+        self._check(as_name, "trials", "weights")
         by_cause = isinstance(self.prior, Mapping)
         self._set(
             prior=by_name("prior", self.prior, _beta) if by_cause else _beta("prior", self.prior)
@@ -68,9 +77,7 @@ class NoisyOR(Model["NoisyORFit"]):
             raise DataError("causes is empty. Name at least one column.")
         for name in self.reference:
             choice("A key of reference", name, self.causes)
-        roles = [self.response, *self.causes, *filter(None, [self.trials, self.weights])]
-        if twice := repeated(roles):
-            raise DataError(f"{shown(twice[0])} is given more than one role. Give it one.")
+        check_one_role([self.response, *self.causes, self.trials, self.weights])
 
     def least_squares(
         self,

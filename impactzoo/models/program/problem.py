@@ -60,8 +60,9 @@ class ProgramProblem(Problem):
             try:
                 self.observed, self.discrete = jax.device_get(jax.jit(observe)(columns))
             except (jax.errors.JAXTypeError, TypeError) as error:
+                cause = str(error).partition("\n")[0]
                 raise DataError(
-                    f"{model.name} cannot be compiled: {str(error).partition(chr(10))[0]} Its "
+                    f"{model.name} cannot be compiled: {cause} Its "
                     "columns are traced arrays, so use jax.numpy on them, and fix any size that "
                     "depends on their values with functools.partial."
                 ) from error
@@ -149,7 +150,7 @@ def _labelled(sites: Draws) -> xr.Dataset:
     """netCDF allows no slash in a name, so a scope's becomes a dot. `site` has the original."""
     variables = {}
     for site, values in sites.items():
-        name = site.replace("/", ".") + "_" * (site in SAMPLE)
+        name = site.replace("/", ".") + ("_" if site in SAMPLE else "")
         dims = (*SAMPLE, *(f"{name}_dim_{axis}" for axis in range(values.ndim - 2)))
         variables[name] = (dims, values, {"site": site})
     return xr.Dataset(variables)

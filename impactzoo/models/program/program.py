@@ -14,6 +14,7 @@ from numpyro import handlers
 from impactzoo.inference.compilation import TRACING, default_key
 from impactzoo.inference.densities import run_with, site_log_density
 from impactzoo.inference.kernel import Sites
+from impactzoo.inference.sites import Site, is_latent, site_shape
 
 LOG_LIKELIHOOD, REPLICATE = "impactzoo log likelihood", "impactzoo replicate"
 
@@ -96,21 +97,20 @@ def row_sites(program: ByName, columns: dict[str, Any]) -> set[str] | None:
 
 
 def latent_sites(trace: dict[str, Any]) -> list[dict[str, Any]]:
-    return [site for site in trace.values() if site["type"] == "sample" and not site["is_observed"]]
+    return [site for site in trace.values() if is_latent(site)]
 
 
 def any_trace(program: ByName, columns: dict[str, Any]) -> dict[str, Any]:
     """With each latent site at some value that it may take."""
 
-    def feasible(site: dict[str, Any]) -> Array | None:
-        if site["type"] != "sample" or site["is_observed"]:
+    def feasible(site: Site) -> Array | None:
+        if not is_latent(site):
             return None
-        shape = site["fn"].shape(site["kwargs"]["sample_shape"])
+        shape = site_shape(site)
         return site["fn"].support.feasible_like(
             jnp.zeros(shape, int if site["fn"].is_discrete else float)
         )
 
     with handlers.block():
-        return handlers.trace(handlers.substitute(program, substitute_fn=feasible)).get_trace(
-            columns
-        )
+        placed = handlers.substitute(program, substitute_fn=feasible)
+        return handlers.trace(placed).get_trace(columns)

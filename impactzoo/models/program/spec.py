@@ -67,8 +67,9 @@ class Program(Model["ProgramFit"]):
         return ("gibbs",) if self.gibbs_sites else ()
 
     def __str__(self) -> str:
-        own = f", with its own update for {', '.join(self.gibbs_sites)}" * bool(self.gibbs_sites)
-        return f"Program: {self.name}{own}"
+        if not self.gibbs_sites:
+            return f"Program: {self.name}"
+        return f"Program: {self.name}, with its own update for {', '.join(self.gibbs_sites)}"
 
     def _columns(self, table: pd.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
         """The function's arguments. It adds to `levels` the categories that are not there yet."""
@@ -82,9 +83,10 @@ class Program(Model["ProgramFit"]):
             optional = parameter.default is not parameter.empty and name not in table
             if optional or parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
                 continue
-            if name in levels or is_category(cells := column(table, name)):
-                known = levels.setdefault(name, declared_categories(column(table, name)))
-                columns[name] = codes_among(table[name], known)
+            cells = column(table, name)
+            if name in levels or is_category(cells):
+                known = levels.setdefault(name, declared_categories(cells))
+                columns[name] = codes_among(cells, known)
             else:
                 values = numbers(table, name)
                 columns[name] = values.astype(int) if cells.dtype.kind in "biu" else values
