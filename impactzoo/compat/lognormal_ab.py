@@ -39,12 +39,14 @@ class LogNormalABTest(Variants):
 
     def probability(self, method: str = "exact", variant: str = "A", lift: float = 0) -> Pair:
         """P(V > C + lift), by "exact" or "MC"."""
-        method, lift = choice("method", method, PAIRWISE), checked_lift(lift)
+        method = choice("method", method, PAIRWISE)
+        lift = checked_lift(lift)
         return _for(variant, lambda names: self._ask("probability", method, names, lift))
 
     def expected_loss(self, method: str = "exact", variant: str = "A", lift: float = 0) -> Pair:
         """E(C − V − lift)₊, the loss of choosing `variant`, by "exact" or "MC"."""
-        method, lift = choice("method", method, PAIRWISE), checked_lift(lift)
+        method = choice("method", method, PAIRWISE)
+        lift = checked_lift(lift)
         return _for(variant, lambda names: self._ask("loss", method, names, lift))
 
     def expected_loss_relative(self, method: str = "exact", variant: str = "A") -> Pair:

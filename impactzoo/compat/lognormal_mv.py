@@ -40,21 +40,24 @@ class LogNormalMVTest(Variants):
         self, method: str = "exact", control: str = "A", variant: str = "B", lift: float = 0
     ) -> Pair:
         """P(V > C + lift), by "exact" or "MC"."""
-        method, names = choice("method", method, PAIRWISE), self._two(variant, control)
+        method = choice("method", method, PAIRWISE)
+        names = self._two(variant, control)
         return self._ask("probability", method, names, checked_lift(lift))
 
     def expected_loss(
         self, method: str = "exact", control: str = "A", variant: str = "B", lift: float = 0
     ) -> Pair:
         """E(C − V − lift)₊, the loss of choosing `variant`, by "exact" or "MC"."""
-        method, names = choice("method", method, PAIRWISE), self._two(variant, control)
+        method = choice("method", method, PAIRWISE)
+        names = self._two(variant, control)
         return self._ask("loss", method, names, checked_lift(lift))
 
     def expected_loss_relative(
         self, method: str = "exact", control: str = "A", variant: str = "B"
     ) -> Pair:
         """E(C/V) − 1, by "exact" or "MC". For μ, which has no such mean, the Taylor value."""
-        method, names = choice("method", method, PAIRWISE), self._two(variant, control)
+        method = choice("method", method, PAIRWISE)
+        names = self._two(variant, control)
         return self._ask("relative_loss", method, names)
 
     def expected_loss_ci(
@@ -85,21 +88,24 @@ class LogNormalMVTest(Variants):
         self, method: str = "quad", variant: str = "B", lift: float = 0, mlhs_samples: int = 1000
     ) -> Pair:
         """P(V > M + lift), by "quad", "MLHS" or "MC"."""
-        method, names = choice("method", method, AGAINST_ALL), self._all(variant)
+        method = choice("method", method, AGAINST_ALL)
+        names = self._all(variant)
         return self._ask("probability", method, names, checked_lift(lift), strata=mlhs_samples)
 
     def expected_loss_vs_all(
         self, method: str = "quad", variant: str = "B", lift: float = 0, mlhs_samples: int = 1000
     ) -> Pair:
         """E(M − V − lift)₊, by "quad", "MLHS" or "MC"."""
-        method, names = choice("method", method, AGAINST_ALL), self._all(variant)
+        method = choice("method", method, AGAINST_ALL)
+        names = self._all(variant)
         return self._ask("loss", method, names, checked_lift(lift), strata=mlhs_samples)
 
     def expected_loss_relative_vs_all(
         self, method: str = "quad", control: str = "A", variant: str = "B", mlhs_samples: int = 1000
     ) -> Pair:
         """E(M/V) − 1, by "quad", "MLHS" or "MC". For μ, the Taylor value. `control` is ignored."""
-        method, names = choice("method", method, AGAINST_ALL), self._all(variant)
+        method = choice("method", method, AGAINST_ALL)
+        names = self._all(variant)
         return self._ask("relative_loss", method, names, strata=mlhs_samples)
 
     def _two(self, variant: str, control: str) -> list[str]:

@@ -43,9 +43,12 @@ def attribute(
             raise DataError(f"{len(present):,} cells are too many. Use fewer draws, or the totals.")
         share, fired, needed = of_cause[:, :, None] * of_cell(present)[..., None] * present
         values = {"probability": share * event_chance(p, present)[..., None]}
-        size, dims = events[:, None], (*probability.dims[:-1], "cell", "cause")
+        size = events[:, None]
+        dims = (*probability.dims[:-1], "cell", "cause")
     else:
-        size, dims, sums = events.sum(), probability.dims, np.zeros_like(of_cause)
+        size = events.sum()
+        dims = probability.dims
+        sums = np.zeros_like(of_cause)
         hit = np.flatnonzero(events)
         for rows in np.array_split(hit, 1 + len(hit) * len(p) // BLOCK):
             sums += of_cell(present[rows]) @ (present[rows] * events[rows, None])

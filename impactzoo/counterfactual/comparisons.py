@@ -49,7 +49,8 @@ def compare_pairs(pairing: Pairing, input: Input, predict: Predict, batch: int) 
         changes.append(change.mean(axis=1))
         sizes.append(size)
 
-    above, below = np.hstack(changes)[_NUMERATORS], np.hstack(sizes)[_DENOMINATORS]
+    above = np.hstack(changes)[_NUMERATORS]
+    below = np.hstack(sizes)[_DENOMINATORS]
     with np.errstate(divide="ignore", invalid="ignore"):
         draws = totals[_NUMERATORS] / below.sum(axis=1, keepdims=True)
         ratio = draws.mean(axis=1)
@@ -97,7 +98,8 @@ def _sums(
 
     own = input.codes[starts, None]
     predictions = predict(starts, np.hstack([own, codes]))
-    change, total = predictions[..., 1:] - predictions[..., :1], weights.sum(axis=1)
+    change = predictions[..., 1:] - predictions[..., :1]
+    total = weights.sum(axis=1)
     if input.unordered:
         squares = weighted(change**2, weights)
         return np.stack([np.full_like(squares, np.nan), squares]), np.stack([total, total])

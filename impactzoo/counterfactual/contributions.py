@@ -50,7 +50,8 @@ def conserving_parts(link: Link, terms: Terms, causes: tuple[str, ...]) -> Terms
     """
     if not link.log:
         return terms
-    prediction, joint = link.predict(terms), add({name: terms[name] for name in causes})
+    prediction = link.predict(terms)
+    joint = add({name: terms[name] for name in causes})
     lift = link.loss(prediction, joint)
     rate = np.divide(lift, joint, out=prediction.copy(), where=joint != 0)
     return {name: rate * terms[name] for name in causes} | {"baseline": prediction - lift}

@@ -22,11 +22,13 @@ class Tabulated(Marginal):
 
     def __init__(self, x: np.ndarray, cdf: np.ndarray, sf: np.ndarray, tail_power: float) -> None:
         scores = np.where(cdf < sf, ndtri(cdf), -ndtri(sf))
-        x, scores = x[np.abs(scores) < REACH], scores[np.abs(scores) < REACH]
+        x = x[np.abs(scores) < REACH]
+        scores = scores[np.abs(scores) < REACH]
         rising = np.diff(np.maximum.accumulate(scores), prepend=-np.inf) > 1e-9
         rising &= np.diff(np.maximum.accumulate(x), prepend=-np.inf) > 0
         x, scores = x[rising], scores[rising]
-        self._score, self._value = PchipInterpolator(x, scores), PchipInterpolator(scores, x)
+        self._score = PchipInterpolator(x, scores)
+        self._value = PchipInterpolator(scores, x)
         self._tail_power = tail_power
 
     @property
@@ -59,7 +61,8 @@ def log_mean_of(posterior: NormalInverseGamma, conversion: BetaParameters | None
         return np.log(np.maximum(share.quantile(score), TINY))
 
     # The narrower term is integrated over, so that the other's cdf is smooth across its nodes.
-    x, middle = positives.quantile(KNOTS) + log_share(KNOTS), np.array([-1.0, 1.0])
+    x = positives.quantile(KNOTS) + log_share(KNOTS)
+    middle = np.array([-1.0, 1.0])
     if np.ptp(log_share(middle)) < np.ptp(positives.quantile(middle)):
         rest = x[:, None] - log_share(scores)
         cdf, sf = positives.cdf(rest), positives.sf(rest)

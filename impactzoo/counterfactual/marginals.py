@@ -40,7 +40,9 @@ class Marginal(ABC):
 def _by_tail(score: Any, lower: Any, upper: Any, *parameters: float) -> Any:
     """The inverse of the cdf below the median, and of the sf above it."""
     score = np.asarray(score, float)
-    tail, low, values = special.ndtr(-np.abs(score)), score < 0, np.empty(score.shape)
+    tail = special.ndtr(-np.abs(score))
+    low = score < 0
+    values = np.empty(score.shape)
     values[low], values[~low] = lower(*parameters, tail[low]), upper(*parameters, tail[~low])
     return values
 

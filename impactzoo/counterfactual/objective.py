@@ -28,7 +28,8 @@ class Objective:
     def __init__(
         self, response: Callable[[Any, Any], Any], draws: Any, block: int, quantile: float | None
     ) -> None:
-        self._size, self._quantile = len(jax.tree.leaves(draws)[0]), quantile
+        self._size = len(jax.tree.leaves(draws)[0])
+        self._quantile = quantile
         count = math.ceil(self._size / block)
         # Each block spans all chains. The last row wraps round, so that one shape is compiled.
         rows = np.resize(np.arange(self._size), (math.ceil(self._size / count), count))
@@ -42,7 +43,8 @@ class Objective:
     def rough(self) -> Objective:
         """The same from one block of draws, for a quick search."""
         rough = copy.copy(self)
-        rough._blocks, rough._size = self._blocks[:1], math.ceil(self._size / len(self._blocks))
+        rough._blocks = self._blocks[:1]
+        rough._size = math.ceil(self._size / len(self._blocks))
         rough._weights = _rank_weights(rough._size, self._quantile)
         rough.tolerance = _ROUGH_TOLERANCE
         return rough

@@ -72,7 +72,8 @@ class Pairing:
             if self.nearest is not None and self.nearest < len(self.ends):
                 untied = distances + 1e-10 * random.random(distances.shape, np.float32)
                 kept = np.argpartition(untied, self.nearest - 1, axis=1)[:, : self.nearest]
-                ends, distances = self.ends[kept], np.take_along_axis(distances, kept, axis=1)
+                ends = self.ends[kept]
+                distances = np.take_along_axis(distances, kept, axis=1)
             weights = 1 / (self.constant + distances)
             if self.renormalize:
                 weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)

@@ -55,7 +55,8 @@ def expected_shortfall(chosen: Marginal, others: Sequence[Marginal], margin: flo
     tails = [other.tail_power for other in others]
     if min(*tails, np.inf if chosen.positive else chosen.tail_power) <= 1:
         return np.inf
-    own, rivals = _long_ladder(chosen), [_long_ladder(other) - margin for other in others]
+    own = _long_ladder(chosen)
+    rivals = [_long_ladder(other) - margin for other in others]
     start, end = own[0], max(ladder[-1] for ladder in rivals)
     if start >= end:
         return 0.0

@@ -40,7 +40,8 @@ def summarize_mixture(
     tail, rows = (1 - fraction("interval", interval)) / 2, []
     for sets in draws.values():
         sizes = [len(values) for values in sets]
-        values, each = np.concatenate(sets), np.repeat(np.divide(weights, sizes), sizes)
+        values = np.concatenate(sets)
+        each = np.repeat(np.divide(weights, sizes), sizes)
         mean = np.average(values, weights=each)
         levels = np.quantile(values, [0.5, tail, 1 - tail], weights=each, method="inverted_cdf")
         rows.append(
@@ -53,7 +54,8 @@ def quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:
     """`np.quantile` along the last axis. For a few levels, a full sort is much faster."""
     ordered = np.moveaxis(np.sort(values), -1, 0)
     places = np.multiply(levels, len(ordered) - 1)
-    below, above = ordered[places.astype(int)], ordered[np.ceil(places).astype(int)]
+    below = ordered[places.astype(int)]
+    above = ordered[np.ceil(places).astype(int)]
     with np.errstate(invalid="ignore"):
         between = below + ((above - below).T * (places % 1)).T
     return np.where(np.isnan(ordered[-1]), np.nan, np.where(above == below, below, between))

@@ -63,7 +63,8 @@ def scalars(
 
 
 def _mixing(convergence: Convergence, chains: int, draws: int) -> Iterator[str]:
-    most_r_hat, least_ess = 1 + 0.04 / min(chains, 4), 100 * min(chains, 4)
+    most_r_hat = 1 + 0.04 / min(chains, 4)
+    least_ess = 100 * min(chains, 4)
     if convergence.not_finite:
         yield (
             f"Some draws of {_some(convergence.not_finite)} are not finite. Look for extreme "

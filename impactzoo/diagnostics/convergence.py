@@ -86,7 +86,8 @@ def _statistics(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     median = ordered[:, size // 2 - 1 : size // 2 + 1].mean(axis=1)
     folded, _ = _normal_scores(np.abs(halves - median[:, None, None]))
     if draws.shape[2] % 2:
-        ordered, size = np.sort(draws.reshape(len(draws), -1)), draws[0].size
+        ordered = np.sort(draws.reshape(len(draws), -1))
+        size = draws[0].size
     tails = [halves <= ordered[:, int(share * (size - 1)), None, None] for share in (0.05, 0.95)]
     ess = _ess(np.concatenate([bulk, *tails])).reshape(3, -1)
     # Stuck chains give an infinite R-hat, and a constant fold gives NaN, which fmax passes over.
@@ -99,10 +100,8 @@ def _halves(draws: np.ndarray) -> np.ndarray:
 
 
 def _r_hat(chains: np.ndarray) -> np.ndarray:
-    within, between = (
-        chains.var(axis=2, ddof=1).mean(axis=1),
-        chains.mean(axis=2).var(axis=1, ddof=1),
-    )
+    within = chains.var(axis=2, ddof=1).mean(axis=1)
+    between = chains.mean(axis=2).var(axis=1, ddof=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.sqrt(between / within + 1 - 1 / chains.shape[2])
 

@@ -60,7 +60,8 @@ def stacking_weights(elpd: np.ndarray) -> np.ndarray:
     """The mixture of models that predicts best, from (observation, model) (Yao and others 2018)."""
     from scipy.optimize import minimize
 
-    densities, count = np.exp(elpd - elpd.max(axis=1, keepdims=True)), elpd.shape[1]
+    densities = np.exp(elpd - elpd.max(axis=1, keepdims=True))
+    count = elpd.shape[1]
 
     # At the optimum of this concave problem the weights add to 1, with no constraint to say so.
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -76,7 +77,8 @@ def stacking_weights(elpd: np.ndarray) -> np.ndarray:
 def ranking(pointwise: Mapping[str, pd.DataFrame], limits: Mapping[str, float]) -> pd.DataFrame:
     """A row a model, best first. `limits` are the Pareto k above which its scores are in doubt."""
     elpd = pd.DataFrame({name: scores["elpd"].to_numpy() for name, scores in pointwise.items()})
-    differences, root = elpd.sub(elpd[elpd.sum().idxmax()], axis=0), np.sqrt(len(elpd))
+    differences = elpd.sub(elpd[elpd.sum().idxmax()], axis=0)
+    root = np.sqrt(len(elpd))
     table = pd.DataFrame(
         {
             "elpd": elpd.sum(),

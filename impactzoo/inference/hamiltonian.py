@@ -107,7 +107,8 @@ class Hamiltonian(Kernel):
         end, *outcome = travel(path_key, leapfrog, origin, step_size, self.settings)
 
         point = point._replace(position=point.position + metric.displacement(end.z))
-        potential, gradient = end.potential_energy, metric.restore_gradient(end.z_grad)
+        potential = end.potential_energy
+        gradient = metric.restore_gradient(end.z_grad)
         stats = self._stats(*outcome, step_size, potential)
         tuning = jax.lax.cond(
             state.tuning.steps < state.tuning.warmup,

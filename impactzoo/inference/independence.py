@@ -50,8 +50,10 @@ class Envelope(NamedTuple):
 
     def _along(self, first: Array) -> tuple[Array, Array]:
         """The cell's chance, and the ridge, joined by straight lines."""
-        place, last = (first - self.grid[0]) / self._extent()[0], len(self.grid) - 1
-        cell, left = jnp.round(place), jnp.clip(place, 0, last - 1).astype(int)
+        place = (first - self.grid[0]) / self._extent()[0]
+        last = len(self.grid) - 1
+        cell = jnp.round(place)
+        left = jnp.clip(place, 0, last - 1).astype(int)
         chance = self.chances[jnp.clip(cell, 0, last).astype(int)] * ((cell >= 0) & (cell <= last))
         return chance, self.ridge[left] + (place - left) * (self.ridge[left + 1] - self.ridge[left])
 

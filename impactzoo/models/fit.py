@@ -156,7 +156,8 @@ class Fit(Presentable, Generic[ModelT]):
     def predictive_check(self, *, replicates: int = 200, seed: int = 0) -> PredictiveCheck:
         """Data replicated from about this many draws, beside the real data."""
         step = max(self._draw_count // whole_number("replicates", replicates, 10), 1)
-        observed, some = self._observations().values, self.idata.isel(draw=slice(None, None, step))
+        observed = self._observations().values
+        some = self.idata.isel(draw=slice(None, None, step))
         drawn = self.model._result(some)._replicates(np.random.default_rng(checked_seed(seed)))
         return PredictiveCheck("posterior", observed, drawn, self._ordered)
 

@@ -154,7 +154,8 @@ class Model(Spec, ABC, Generic[Result]):
     def _finish(
         self, problem: Problem, kernel: Kernel, settings: Settings, sites: Draws, stats: Draws
     ) -> Result:
-        groups, warmup = problem.posterior_groups(sites), settings.warmup_of(kernel)
+        groups = problem.posterior_groups(sites)
+        warmup = settings.warmup_of(kernel)
         return self._result(
             _tree(groups, stats, problem, sampler=kernel.name, seed=settings.seed, warmup=warmup)
         )

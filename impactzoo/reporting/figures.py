@@ -134,7 +134,8 @@ def line(axes: Axes, values: pd.Series, colour: str = INK, **style: Any) -> None
 def ribbon(axes: Axes, summary: pd.DataFrame, label: str | None = None) -> None:
     """The `median` of each row against the index, in a band from `lower` to `upper`."""
     x = positions(summary.index)
-    lower, upper = summary["lower"].to_numpy(), summary["upper"].to_numpy()
+    lower = summary["lower"].to_numpy()
+    upper = summary["upper"].to_numpy()
     axes.fill_between(x, lower, upper, color=ACCENT, alpha=0.2, linewidth=0)
     if (alone := _alone(lower)).any():
         axes.vlines(x[alone], lower[alone], upper[alone], color=ACCENT, alpha=0.3, linewidth=4)

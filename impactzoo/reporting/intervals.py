@@ -24,7 +24,8 @@ def interval_figure(summary: pd.DataFrame, title: str, percent: bool = False) ->
 
 def forest_figure(summary: pd.DataFrame, name: str, interval: float, percent: bool) -> Figure:
     """The same in order of size, with `doubtful` rows marked. Of many rows, only some are named."""
-    rows, many = summary.sort_values("median", ascending=False), len(summary) > MOST_NAMED
+    rows = summary.sort_values("median", ascending=False)
+    many = len(summary) > MOST_NAMED
     title = f"{name}, with {percentage(interval)} intervals"
     figure, (axes,) = panels([title], 6 if many else 0.9 + 0.3 * len(rows))
     places = np.arange(len(rows))

@@ -88,7 +88,8 @@ def _not_lognormal(statistics: pd.DataFrame) -> Iterator[str]:
     score = (log_ratio / error).abs().where(log_ratio.abs() > NOTABLE_BIAS, 0)
     if (score > STANDARD_ERRORS).any():
         worst = score.idxmax()
-        average, bias = rows["total"][worst] / rows["n"][worst], np.expm1(log_ratio[worst])
+        average = rows["total"][worst] / rows["n"][worst]
+        bias = np.expm1(log_ratio[worst])
         yield (
             f"The data are far from log-normal. For {shown(worst)} that shape puts the mean at "
             f"{average * (1 + bias):.4g}, {abs(bias):.0%} {'above' if bias > 0 else 'below'} the "

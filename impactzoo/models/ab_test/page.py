@@ -28,8 +28,12 @@ def metric_name(model: ABTest) -> str:
 
 
 def experiment_page(fit: ABTestFit, interval: float) -> Page:
-    model, summary, level = fit.model, fit.summary(interval), percentage(interval)
-    decision, control, metric = fit.decide(), summary.index[0], metric_name(fit.model)
+    model = fit.model
+    summary = fit.summary(interval)
+    level = percentage(interval)
+    decision = fit.decide()
+    control = summary.index[0]
+    metric = metric_name(fit.model)
     rows = [
         (
             str(variant),

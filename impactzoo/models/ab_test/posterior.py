@@ -73,7 +73,8 @@ def default_prior(likelihood: str, statistics: pd.DataFrame) -> dict[str, float]
     gives a variant with no sales no chance of huge ones.
     """
     together = pool(statistics.set_axis([""] * len(statistics)))
-    n, total = float(together["n"].iloc[0]), float(together["total"].iloc[0])
+    n = float(together["n"].iloc[0])
+    total = float(together["total"].iloc[0])
     prior = dict.fromkeys(BETA_PRIOR, 0.5 if likelihood == "hurdle_lognormal" else 1.0)
     if likelihood == "poisson":
         prior |= {"shape": 1.0, "rate": n / (total + 0.5)}
@@ -91,7 +92,8 @@ def _normal_prior(
     loc = counts @ means / max(counts.sum(), 1)
     gap = np.max((means - loc) ** 2, where=counts > 0, initial=0.0)
     freedom = np.maximum(counts - 1, 0).sum()
-    variance, size = squares.sum() / freedom if freedom else gap, 1.0 if logged else loc**2 or 1.0
+    variance = squares.sum() / freedom if freedom else gap
+    size = 1.0 if logged else loc**2 or 1.0
     if variance <= 1e-24 * size:
         # Equal values, such as one price, show no spread. One value cannot show any.
         variance = size * (1e-6 if freedom > 1 else 1.0)

@@ -51,7 +51,8 @@ class ABTestProblem(Problem):
         other, data = copy(self), self.experiment
         total = sites["total"].astype(float) * (data.n > 0) if "total" in sites else data.total
         count = total if data.prior.conversion is not None else data.n
-        center, squares = sites.get("center", data.center), sites.get("squares", 0) * (count > 1)
+        center = sites.get("center", data.center)
+        squares = sites.get("squares", 0) * (count > 1)
         posterior = data.prior.after(self.likelihood, data.n, total, (count, center, squares))
         other.experiment = Experiment(data.prior, posterior, data.n, total, center, squares)
         return other
@@ -83,7 +84,8 @@ class ABTestProblem(Problem):
     def _standardized(self, conjugate: Conjugate) -> Conjugate:
         if (normal := conjugate.normal) is None:
             return conjugate
-        loc, scale = (normal.loc - self.origin) / self.unit, normal.scale / self.unit**2
+        loc = (normal.loc - self.origin) / self.unit
+        scale = normal.scale / self.unit**2
         return conjugate._replace(normal=normal._replace(loc=loc, scale=scale))
 
     def _parameters(self, sites: Draws) -> xr.Dataset:

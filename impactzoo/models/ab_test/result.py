@@ -129,7 +129,8 @@ class ABTestFit(Fit["ABTest"]):
         return loss_figure(self.model, self.summary(), self.decide())
 
     def _answer_draws(self) -> dict[str, Any]:
-        posterior, metric = self.idata["posterior"].dataset, self.model.metric
+        posterior = self.idata["posterior"].dataset
+        metric = self.model.metric
         if metric != "median":
             values = posterior[metric]
         elif "rate" in posterior:
@@ -159,7 +160,8 @@ class ABTestFit(Fit["ABTest"]):
 
     @property
     def _refit_model(self) -> ABTest:
-        summarized, control = "units" not in self.idata.children, self.statistics().index[0]
+        summarized = "units" not in self.idata.children
+        control = self.statistics().index[0]
         return replace(
             self.model,
             response="response",
@@ -173,7 +175,8 @@ class ABTestFit(Fit["ABTest"]):
             raise DataError(
                 "Sufficient statistics have no single observations. Fit the units' rows."
             )
-        values, likelihood = self._units()["response"].to_numpy(), self.model.likelihood
+        values = self._units()["response"].to_numpy()
+        likelihood = self.model.likelihood
         if likelihood == "hurdle_lognormal":
             return Observed(values, values == 0)
         return Observed(values, likelihood in ("bernoulli", "poisson"))
@@ -202,7 +205,8 @@ class ABTestFit(Fit["ABTest"]):
 
     @cached_property
     def _posterior(self) -> Conjugate:
-        stored, statistics = self.idata["constant_data"].data_vars, self.statistics()
+        stored = self.idata["constant_data"].data_vars
+        statistics = self.statistics()
         prior = {str(name).removeprefix("prior_"): float(x) for name, x in stored.items()}
         return Conjugate.of(prior, len(statistics)).updated(self.model.likelihood, statistics)
 

@@ -41,7 +41,8 @@ def read_data(
         return pool(_stated(model, table).set_axis(names[codes])), None
 
     likelihood = LIKELIHOODS[model.likelihood]
-    values, cells = numbers(table, model.response, allow_missing=True), table[model.response]
+    values = numbers(table, model.response, allow_missing=True)
+    cells = table[model.response]
     reject(cells, np.isnan(values), "is missing", "Write 0 if it was 0, or else delete the row.")
     reject(cells, likelihood.refuses(values), likelihood.fault, likelihood.remedy)
     chunks = [
@@ -93,7 +94,8 @@ def _reduce(
     codes: np.ndarray, values: np.ndarray, size: int, logged: bool
 ) -> dict[str, np.ndarray]:
     def moments(codes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
-        count, total = np.bincount(codes, minlength=size), np.bincount(codes, values, size)
+        count = np.bincount(codes, minlength=size)
+        total = np.bincount(codes, values, size)
         mean = total / np.maximum(count, 1)
         squares = np.bincount(codes, (values - mean[codes]) ** 2, size)
         return count, total, mean, np.sqrt(squares / np.maximum(count - 1, 1))
@@ -126,7 +128,8 @@ def _stated(model: ABTest, table: pd.DataFrame) -> pd.DataFrame:
         reject(table[name], values > most, "is more than n allows", "Correct it.")
         return values
 
-    n, signed = count("n", read("n", True)), model.likelihood == "normal"
+    n = count("n", read("n", True))
+    signed = model.likelihood == "normal"
     source = "mean" if "mean" in table and "total" not in table else "total"
     total = read(source, n > 0, signed) * (n if source == "mean" else 1)
     if model.likelihood in ("bernoulli", "poisson"):

@@ -100,7 +100,8 @@ def calibrate(
     """
     kind: Any = Model
     instance("model", model, kind, "GLM(...)")
-    simulations, level = whole_number("simulations", simulations, 20), fraction("level", level)
+    simulations = whole_number("simulations", simulations, 20)
+    level = fraction("level", level)
     progress = options.pop("progress", None)
     settings = model._checked(replace(Settings(draws=500, chains=1), **options))
     if settings.draws * settings.chains < KEPT:
@@ -121,7 +122,8 @@ def _ranks(problem: Problem, size: int, settings: Settings, progress: bool | Non
         return problem.given({name: values[0, index] for name, values in truths.items()})
 
     def rank(index: int, draws: Draws, _: Draws) -> dict[str, int]:
-        own, kept = simulated(index), np.linspace(0, settings.draws * settings.chains - 1, KEPT)
+        own = simulated(index)
+        kept = np.linspace(0, settings.draws * settings.chains - 1, KEPT)
         truth = {name: values[:, index : index + 1] for name, values in truths.items()}
         draws = {name: np.concatenate(x)[None, kept.astype(int)] for name, x in draws.items()}
         truth, draws = own.quantities(truth), own.quantities(draws)

@@ -51,7 +51,8 @@ def compare(
         method = "loo" if kinds == {None} else "future"
     if method == "future" and (None in kinds or len(kinds) > 1):
         raise DataError('Only time series models of one kind share a future. Use method="loo".')
-    folds, interval = whole_number("folds", folds, 2), fraction("interval", interval)
+    folds = whole_number("folds", folds, 2)
+    interval = fraction("interval", interval)
     options = {"chains": 2, "seed": 0} | options
 
     def scores(fit: Fit) -> pd.DataFrame:

@@ -17,10 +17,8 @@ def check_figure(
     if ordered:
         titles.append("Observations in order")
     figure, grid = panels(titles, 3, columns=len(titles))
-    levels, some = (
-        np.linspace(0, 1, 400),
-        replicates[:: max(len(replicates) // SHOWN_REPLICATES, 1)],
-    )
+    levels = np.linspace(0, 1, 400)
+    some = replicates[:: max(len(replicates) // SHOWN_REPLICATES, 1)]
     styles = [(some.T, ACCENT, 0.6, 0.3, f"From the {source}"), (observed, INK, 1.5, 1, "Observed")]
     for values, colour, width, alpha, label in styles:
         steps = np.quantile(values, levels, axis=0, method="inverted_cdf")

@@ -34,7 +34,8 @@ def kfold_scores(fit: Fit, folds: int, options: dict[str, Any]) -> pd.DataFrame:
         )
     fold = np.random.default_rng(options["seed"]).permutation(len(table)) % folds
     batch = fit_many(fit._refit_model, {k: table[fold != k] for k in np.unique(fold)}, **options)
-    scores, unreliable = np.empty(len(table)), batch.diagnostics()["status"] != "ok"
+    scores = np.empty(len(table))
+    unreliable = batch.diagnostics()["status"] != "ok"
     for k in np.unique(fold):
         refit, step = batch[k], max(BLOCK // batch[k]._draw_count, 1)
         for rows in np.split(places := np.flatnonzero(fold == k), range(step, len(places), step)):

@@ -81,7 +81,8 @@ def fit_many(
     keep_fits = flag("keep_fits", keep_fits)
     if client is None and device != "cpu":
         local_devices(device)
-    members, budget = Members(data, by), positive("chunk_megabytes", chunk_megabytes) * 1e6
+    members = Members(data, by)
+    budget = positive("chunk_megabytes", chunk_megabytes) * 1e6
     if EVERY_KEY not in models and (absent := [k for k in members.keys if label(k) not in models]):
         raise DataError(f"There is no model for {listed(absent)}. Give one for every key.")
     by_index = any(getattr(each, "time", "") is None for each in models.values())

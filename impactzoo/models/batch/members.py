@@ -47,7 +47,8 @@ class Members:
         if not (indexed_by_time and self._renumber):
             return self._table.take(rows)
         numbers = self._table.index.to_numpy()[rows]
-        table, gaps = self._table.take(rows[numbers.argsort()]), np.diff(np.sort(numbers))
+        table = self._table.take(rows[numbers.argsort()])
+        gaps = np.diff(np.sort(numbers))
         # Among consecutive numbers a gap is a deleted row. Otherwise it is other data sets' rows.
         holed = gaps.max(initial=1) > 1 and np.median(gaps) == 1
         table.index = table.index - numbers.min() if holed else pd.RangeIndex(len(rows))

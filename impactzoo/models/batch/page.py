@@ -28,7 +28,8 @@ def batch_page(batch: Batch, interval: float, most: int = 30) -> Page:
     if len(batch) > most:
         paragraphs[-1:] = [f"The table gives {main} for the first {most}; the report has them all."]
     if main == "average_effect":
-        above, below = (estimates[main]["lower"] > 0).sum(), (estimates[main]["upper"] < 0).sum()
+        above = (estimates[main]["lower"] > 0).sum()
+        below = (estimates[main]["upper"] < 0).sum()
         paragraphs.append(
             f"Its interval is above 0 in {above:,} and below 0 in {below:,}. With no effect "
             f"anywhere, about {(1 - interval) * len(found):.1f} would exclude 0 by chance."

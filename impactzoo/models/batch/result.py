@@ -100,7 +100,8 @@ class Batch(Presentable):
 
     def _estimates(self, interval: float | None) -> dict[str, pd.DataFrame]:
         """For each row of the summaries, the main one first, an estimate and interval by key."""
-        summary, columns = self.summary(interval), ["median", "lower", "upper"]
+        summary = self.summary(interval)
+        columns = ["median", "lower", "upper"]
         if "lift" in summary:
             lifts = summary[["lift", "lift_lower", "lift_upper"]].dropna()
             summary = lifts.set_axis(columns, axis=1).rename(index="lift of {}".format, level=-1)

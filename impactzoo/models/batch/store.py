@@ -56,7 +56,8 @@ class Store:
         outcomes = {}
         for file in sorted(self.path.glob("chunks/[!.]*.json")):
             for name, entry in self._read(file).items():
-                table, fit = entry["summary"], partial(load_fit, self._fit_path(name))
+                table = entry["summary"]
+                fit = partial(load_fit, self._fit_path(name))
                 summary = None if table is None else _from_json(table)
                 outcomes[name] = Outcome(
                     entry["diagnostics"], summary, fit if entry["fit"] else None

@@ -83,7 +83,10 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
     priors = {"noise_sd": choices.noise_sd}
 
     regression = choices.regression
-    regressors, inclusion, precision, mean = controls[:, :0], np.zeros(0), np.zeros((0, 0)), None
+    regressors = controls[:, :0]
+    inclusion = np.zeros(0)
+    precision = np.zeros((0, 0))
+    mean = None
     if isinstance(regression, DynamicRegression):
         terms.append(_dynamic_term(regression, on_grid(controls), units))
     elif isinstance(regression, SpikeSlab):

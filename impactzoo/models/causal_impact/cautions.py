@@ -74,7 +74,8 @@ def _cycles(evidence: Evidence, rows: np.ndarray, components: Sequence[Component
         angles = np.outer(steps[rows], np.arange(1, min(period // 2, 3) + 1)) * 2 * np.pi / period
         waves = np.hstack([np.cos(angles), np.sin(angles)])
         solution, _, rank, _ = np.linalg.lstsq(waves, errors, rcond=1e-8)
-        explained, freedom = np.sum((waves @ solution) ** 2), len(rows) - rank - 1
+        explained = np.sum((waves @ solution) ** 2)
+        freedom = len(rows) - rank - 1
         ratio = explained / rank * freedom / max(errors @ errors - explained, 1e-300)
         if fdtrc(rank, freedom, ratio) < 10 * LEVEL:
             part = f"Seasonal({period})" if whole else f"Harmonic({period:g})"
@@ -97,11 +98,9 @@ def _errors(errors: np.ndarray, times: pd.Index, rows: np.ndarray) -> Iterator[s
             "one, or else a component that lets the series wander."
         )
     sizes, third = np.abs(errors), size // 3
-    worst, early, late = (
-        sizes.argmax(),
-        errors[:third] @ errors[:third],
-        errors[-third:] @ errors[-third:],
-    )
+    worst = sizes.argmax()
+    early = errors[:third] @ errors[:third]
+    late = errors[-third:] @ errors[-third:]
     others = np.sqrt((square - sizes[worst] ** 2) / (size - 1))
     if sizes[worst] > OUTLIER * others:
         yield (

@@ -22,7 +22,8 @@ def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
     residuals = series.response
     if series.inclusion.size:
         residuals = residuals - series.regressors @ draws["coefficient"][0, :ENOUGH_DRAWS].mean(0)
-    fitted, errors = np.flatnonzero(series.observed), np.full(len(residuals), np.nan)
+    fitted = np.flatnonzero(series.observed)
+    errors = np.full(len(residuals), np.nan)
     if "total" in draws:
         errors[fitted] = _of_a_level(center, series, fitted, residuals[fitted])
     else:
@@ -47,7 +48,8 @@ def forecasts(draws: Draws, series: Series) -> tuple[np.ndarray, np.ndarray]:
 @jax.jit
 def _filtered(center: Sites, series: Series, residuals: Array) -> tuple[Array, Array]:
     system = program.state_space(series, program.with_constants(series, center))
-    columns, mean = residuals[: len(series.observed), None], series.initial_mean[:, None]
+    columns = residuals[: len(series.observed), None]
+    mean = series.initial_mean[:, None]
     errors, precision, _ = kalman.kalman_filter(system, columns, series.observed, mean)
     return errors[:, 0], precision**-0.5
 
@@ -56,16 +58,17 @@ def _of_a_level(
     center: Draws, series: Series, rows: np.ndarray, residuals: np.ndarray
 ) -> list[float]:
     """The same filter on plain floats, since a batch of these fits cannot afford a call to JAX."""
-    noise, drift = float(center["noise_sd"]) ** 2, float(center["level_sd"]) ** 2
-    mean, variance, errors, previous = (
-        float(series.initial_mean[0]),
-        float(series.initial_sd[0]) ** 2,
-        [],
-        0,
-    )
+    noise = float(center["noise_sd"]) ** 2
+    drift = float(center["level_sd"]) ** 2
+    mean = float(series.initial_mean[0])
+    variance = float(series.initial_sd[0]) ** 2
+    errors = []
+    previous = 0
     for row, value in zip(rows.tolist(), residuals.tolist(), strict=True):
         variance += (row - previous) * drift
         errors.append((value - mean) / (variance + noise) ** 0.5)
         gain = variance / (variance + noise)
-        mean, variance, previous = mean + gain * (value - mean), gain * noise, row
+        mean = mean + gain * (value - mean)
+        variance = gain * noise
+        previous = row
     return errors

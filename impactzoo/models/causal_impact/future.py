@@ -45,10 +45,13 @@ def future_scores(
 
     def score(place: int, draws: Draws, stats: Draws) -> pd.DataFrame:
         problem, window = problems[place], windows[place]
-        data, units, logged = problem.data, problem.units, fit.model.transform == "log"
+        data = problem.data
+        units = problem.units
+        logged = fit.model.transform == "log"
         rows = data.steps[np.isin(data.times, window)]
         actual = table.iloc[:, 0][window].to_numpy()
-        response, seen = problem.series.response.copy(), np.zeros(rows[-1] + 1, bool)
+        response = problem.series.response.copy()
+        seen = np.zeros(rows[-1] + 1, bool)
         response[rows] = ((np.log(actual) if logged else actual) - units.center) / units.scale
         seen[np.flatnonzero(problem.series.observed)] = seen[rows] = True
         series = replace(problem.series, response=response, observed=pad_rows(seen))

@@ -62,7 +62,8 @@ def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
 
     def describe(mask: np.ndarray) -> str:
         position = int(mask.argmax())
-        row, time = shown(table.index[timeline.order[position]]), timeline.label(position)
+        row = shown(table.index[timeline.order[position]])
+        time = timeline.label(position)
         return f"row {row}" + ("" if row == time else f" ({time})")
 
     name = f"Column {shown(model.response)}"

@@ -80,11 +80,15 @@ def run_placebos(
 ) -> Placebos:
     table, rows = fitted_table(fit.idata), fit._rows()
     pre, post = period(fit.idata, "pre"), period(fit.idata, "post")
-    length, tables, models, notes = min(len(post), len(pre) // 3), {}, {}, []
+    length = min(len(post), len(pre) // 3)
+    tables = {}
+    models = {}
+    notes = []
     earliest = max(len(pre) // 2, FEWEST_ROWS)
     starts = np.linspace(len(pre) - length, earliest, dates if earliest <= len(pre) - length else 0)
     for start in sorted(set(starts.astype(int))):
-        key, window = ("date", span(rows.index[[start]])), pre[start : start + length]
+        key = ("date", span(rows.index[[start]]))
+        window = pre[start : start + length]
         # The later rows stay, unfitted, so that the refits have one length.
         earlier = table.loc[: pre[-1]]
         missing = earlier.loc[window].iloc[:, 0].isna()

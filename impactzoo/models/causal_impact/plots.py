@@ -99,10 +99,8 @@ def placebo_figure(table: pd.DataFrame, interval: float) -> Figure:
     title = f"Effects over their uncertainty, with {percentage(interval)} intervals"
     figure, (axes,) = panels([title], 0.9 + 0.22 * len(table))
     places = named_rows(axes, [f"{kind}: {name}" for kind, name in table.index])
-    rows, real = (
-        table[["median", "lower", "upper"]].mul(table["score"] / table["median"], axis=0),
-        places == 0,
-    )
+    rows = table[["median", "lower", "upper"]].mul(table["score"] / table["median"], axis=0)
+    real = places == 0
     alarm = table["alarm"].to_numpy() & ~real
     axes.axvline(0, color=INK, linewidth=0.8)
     kinds = [
@@ -136,7 +134,8 @@ def power_figure(table: pd.DataFrame, target: float) -> Figure:
 def _mark_time(column: list[Axes], rows: pd.DataFrame, label: str | None) -> None:
     """Draw the intervention, and the periods' other ends where rows lie beyond them."""
     x = positions(rows.index)
-    pre, post = np.flatnonzero(rows["pre"]), np.flatnonzero(rows["post"])
+    pre = np.flatnonzero(rows["pre"])
+    post = np.flatnonzero(rows["post"])
     ends = [row for row, beyond in [(pre[-1], post[0]), (post[-1], len(x))] if row + 1 < beyond]
     for axes in column:
         axes.axvline(x[post[0]], color=INK, linestyle="--", linewidth=0.9, label="Intervention")

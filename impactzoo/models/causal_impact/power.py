@@ -80,7 +80,8 @@ def find_power(
     interval: float,
     options: dict[str, Any],
 ) -> Power:
-    target, tail = fraction("target", target), (1 - fraction("interval", interval)) / 2
+    target = fraction("target", target)
+    tail = (1 - fraction("interval", interval)) / 2
     past, times = _pre_period(model, data)
     usual = [max(len(past) // share, 1) for share in (16, 8, 4, 2)]
     given = np.ravel(usual if lengths is None else lengths).tolist()
@@ -139,7 +140,8 @@ def _continued(model: CausalImpact, past: pd.Series, rows: int) -> np.ndarray:
     """A straight trend carried on, with the latest departures from it retraced."""
     known = past.dropna()
     logged = model.transform == "log" and (known > 0).all()
-    values, steps = np.log(known) if logged else known, known.index.to_numpy()
+    values = np.log(known) if logged else known
+    steps = known.index.to_numpy()
     slope = np.polyfit(steps, values, 1)[0] if len(known) > 2 else 0
     departures = np.pad(values - slope * steps, (0, rows), "symmetric")[len(known) :]
     continued = departures + slope * (past.index[-1] + 1 + np.arange(rows))

@@ -58,7 +58,8 @@ class CausalImpactProblem(Problem):
         for index, (label, _) in enumerate(self.data.regressors):
             watched[f"coefficient[{label}]"] = draws["coefficient"][..., index]
         watched["total_effect"] = totals["total_effect"]
-        data, errors = self.data, one_step_errors(draws, self.series)[self.data.steps]
+        data = self.data
+        errors = one_step_errors(draws, self.series)[self.data.steps]
         means = draws["coefficient"].mean(axis=(0, 1)) if data.regressors else np.zeros(0)
         parts = (self.series.regressors[data.steps] * means).T
         named = {x.label: part for x, part in zip(data.regressors, parts, strict=False)}
@@ -158,7 +159,8 @@ class CausalImpactProblem(Problem):
             if name == "included":
                 dims, values = ("control",), values[..., :count].astype(bool)
             elif name == "coefficient_sd":
-                dims, values = ("control",), values * units.walk_scale * per_control
+                dims = ("control",)
+                values = values * units.walk_scale * per_control
             elif name == "coefficient" and values.ndim == 3:
                 dims, values = ("control",), values[..., :count] * per_control
             elif name == "coefficient":

@@ -87,7 +87,8 @@ class Response(dist.Distribution):
 
     def __init__(self, series: Series, values: Sites, included: Array) -> None:
         self.series, self.included = series, included
-        self.system, self.slab = state_space(series, values), slab(series, values)
+        self.system = state_space(series, values)
+        self.slab = slab(series, values)
         super().__init__(event_shape=series.response.shape, validate_args=False)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:

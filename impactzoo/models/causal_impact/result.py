@@ -65,7 +65,8 @@ class CausalImpactFit(Fit["CausalImpact"]):
         that leave it out. A dynamic regression includes every control, and its coefficients are
         those of the pre-period's last row, from which the forecast starts.
         """
-        posterior, constants = self.idata["posterior"].dataset, self.idata["constant_data"].dataset
+        posterior = self.idata["posterior"].dataset
+        constants = self.idata["constant_data"].dataset
         probability: ArrayLike = 1.0
         prior: ArrayLike = 1.0
         if "coefficient" not in posterior:
@@ -177,7 +178,8 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return np.flatnonzero(rows["pre"] & rows["response"].notna())
 
     def _cautions(self) -> Iterator[str]:
-        constants, posterior = self.idata["constant_data"].dataset, self.idata["posterior"].dataset
+        constants = self.idata["constant_data"].dataset
+        posterior = self.idata["posterior"].dataset
         design = constants["design"].to_pandas() * self.inclusion()["mean"].to_numpy()
         evidence = Evidence(
             design.index,

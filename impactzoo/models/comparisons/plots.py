@@ -10,7 +10,8 @@ from impactzoo.reporting.numbers import percentage
 
 def comparisons_figure(summary: pd.DataFrame, measure: str, interval: float) -> Figure:
     """The absolute comparison lies on both sides of 0, and bounds the signed one."""
-    absolute, uncertain = f"{measure}_absolute", f"{measure}_lower" in summary
+    absolute = f"{measure}_absolute"
+    uncertain = f"{measure}_lower" in summary
     rows = summary.sort_values(absolute, ascending=False)
     title = "Change in the prediction " + (
         "per unit" if measure == "per_unit" else "for a usual rise"
@@ -36,7 +37,8 @@ def comparisons_figure(summary: pd.DataFrame, measure: str, interval: float) -> 
 
 def weights_figure(name: str, weights: np.ndarray) -> Figure:
     cumulative = np.sort(weights, axis=1)[:, ::-1].cumsum(axis=1)
-    shares, rank = cumulative / cumulative[:, -1:], np.arange(1, weights.shape[1] + 1)
+    shares = cumulative / cumulative[:, -1:]
+    rank = np.arange(1, weights.shape[1] + 1)
     figure, (axes,) = panels([f"Share of a start's weight in its nearest ends, for {name}"], 3.2)
     lines = axes.plot(rank, shares.T, color=MUTED, linewidth=0.6, alpha=0.5)
     lines[0].set_label("One start")

@@ -68,7 +68,8 @@ class ComparedGLMFit(GLMFit):
         return {str(name): impact.sel(input=name).to_numpy() for name in impact["input"].values}
 
     def _page(self, interval: float) -> Page:
-        page, regression = self.comparisons.page(interval), GLMFit(self.model, self.idata)
+        page = self.comparisons.page(interval)
+        regression = GLMFit(self.model, self.idata)
         own = regression._page(interval)
         formula = self._design.formula
         response = f"log {formula.response}" if formula.logged else formula.response

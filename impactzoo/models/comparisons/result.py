@@ -129,7 +129,9 @@ class PredictiveComparisons(Presentable):
         write_page(path, self.page(interval))
 
     def _sample(self, pairing: Pairing) -> str:
-        size, starts, ends = len(self._rows.table), len(pairing.starts), len(pairing.ends)
+        size = len(self._rows.table)
+        starts = len(pairing.starts)
+        ends = len(pairing.ends)
         if not pairing.drawn and starts == ends == size:
             return ""
         drawn = f"{2 * pairing.drawn} ends each, drawn by weight from " if pairing.drawn else ""

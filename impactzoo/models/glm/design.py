@@ -60,7 +60,8 @@ class Design:
         self.rows = self._checked(table)
         self._encoder: Any = self.formula.terms
         fitted = self._model_matrix(self.rows)
-        self._encoder, self.terms = fitted.model_spec, list(fitted.model_spec.column_names)
+        self._encoder = fitted.model_spec
+        self.terms = list(fitted.model_spec.column_names)
         self.encoded = self._encoded(self.rows, fitted)
 
     @property
@@ -137,7 +138,8 @@ class Design:
             cells = pd.Series(matrix[:, term], rows.index, name=self.terms[term])
             remedy = "Use a term that is defined there, such as np.log1p(x) for log(x)."
             reject(cells, ~np.isfinite(matrix[:, term]), "is not finite", remedy)
-        groups, first = np.zeros((len(rows), len(self.model.groups)), int), 0
+        groups = np.zeros((len(rows), len(self.model.groups)), int)
+        first = 0
         for index, name in enumerate(self.model.groups):
             groups[:, index] = first + codes_among(rows[name], self.levels[name])
             first += len(self.levels[name])

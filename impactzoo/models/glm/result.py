@@ -94,12 +94,11 @@ class GLMFit(Fit["GLM"]):
         return Observed(values, self.model.family != "gaussian", trials)
 
     def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
-        rows, formula, model = (
-            self._table() if rows is None else rows,
-            self._design.formula,
-            self.model,
-        )
-        means, values = self._means(self._design.encode(rows)), rows[formula.response].to_numpy()
+        rows = self._table() if rows is None else rows
+        formula = self._design.formula
+        model = self.model
+        means = self._means(self._design.encode(rows))
+        values = rows[formula.response].to_numpy()
         posterior = self.idata["posterior"].dataset
         if model.family == "gaussian":
             noise_sd = posterior["noise_sd"].values.reshape(-1, 1)

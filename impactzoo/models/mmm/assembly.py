@@ -48,7 +48,9 @@ def assemble(model: MMM, panel: Panel) -> Assembly:
 
 class _Assembler:
     def __init__(self, model: MMM, panel: Panel) -> None:
-        self.model, self.panel, self.scaling = model, panel, Scaling.of(model, panel)
+        self.model = model
+        self.panel = panel
+        self.scaling = Scaling.of(model, panel)
         self.priors = model._priors
         self.pooled = model.pooling == "partial" and len(panel.response) > 1
 
@@ -97,7 +99,8 @@ class _Assembler:
 
     def _group(self, names: list[str]) -> Group:
         adstock, saturation, medium, _ = self.model._channel(names[0])
-        rows, source = [self.model.channels.index(name) for name in names], self._source(names[0])
+        rows = [self.model.channels.index(name) for name in names]
+        source = self._source(names[0])
         shape_priors = _trees(saturation)
         amplitude = shape_priors.pop(saturation._amplitude) if source == "prior" else None
         exposure = (self.panel.exposure / self.scaling.exposure[..., None])[rows]
@@ -141,7 +144,8 @@ class _Assembler:
 
     def _baseline_dates(self, test: LiftTest, window: int) -> np.ndarray:
         """(period, date). Periods past the last date take that date's baseline."""
-        dates, argument = self.panel.dates, f"The lift test of {shown(test.channel)}"
+        dates = self.panel.dates
+        argument = f"The lift test of {shown(test.channel)}"
         if test.start is None:
             return np.full((window, len(dates)), 1 / len(dates))
         first = row_of(argument, test.start, dates, dates)

@@ -92,7 +92,8 @@ def guess(data: Collapsed) -> Sites:
 
 def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
     market = data.market
-    noise_sd, media = program.noise(market), program.media_shapes(market)
+    noise_sd = program.noise(market)
+    media = program.media_shapes(market)
     amplitude, sites = _amplitudes(data, media)
     amplitude = program.with_returns(market, media.shape, amplitude, None)
 

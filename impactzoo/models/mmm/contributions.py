@@ -23,7 +23,8 @@ def mean_over_time(predictor: Predictor, central_tendency: str) -> pd.DataFrame:
 
 
 def conserving(predictor: Predictor, idata: xr.DataTree) -> xr.Dataset:
-    model, additive = predictor.model, predictor.model.link == "identity"
+    model = predictor.model
+    additive = predictor.model.link == "identity"
     stacks = {"channels": ("channel", list(model.channels))}
     if additive and model.controls:
         stacks["controls"] = ("control", list(model.controls))

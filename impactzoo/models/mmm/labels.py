@@ -76,7 +76,8 @@ def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarra
         center, factor = assembly.scaling.columns(term)
         values = sites["coefficients"][..., start : start + len(term.labels)]
         values = values * factor * scale[:, None]
-        start, offset = start + len(term.labels), offset + (values * center).sum(-1)
+        start = start + len(term.labels)
+        offset = offset + (values * center).sum(-1)
         by_label[term.variable, term.dimension] |= zip(
             term.labels, np.moveaxis(values, -1, 0), strict=True
         )

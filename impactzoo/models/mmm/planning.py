@@ -99,7 +99,8 @@ def plan_budget(
     with jax.enable_x64(True):
         objective = _objective(future, spread * past.exposure_per_spend, periods, quantile)
         best = best_plan(objective, start, lower, upper, **goal)
-        before, after = objective.responses(start), objective.responses(best)
+        before = objective.responses(start)
+        after = objective.responses(best)
 
     index = pd.Index(channels, name="channel")
     if past.geos:

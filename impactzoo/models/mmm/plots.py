@@ -41,7 +41,9 @@ _MOST_PATHS, _MOST_CURVES = 8, 15
 
 
 def fit_figure(predictor: Predictor, interval: float) -> Figure:
-    model, panel, noise = predictor.model, predictor.panel, np.random.default_rng(0)
+    model = predictor.model
+    panel = predictor.panel
+    noise = np.random.default_rng(0)
 
     def paths(block: Predictor) -> Terms:
         terms = block.terms()
@@ -90,7 +92,8 @@ def waterfall_figure(model: MMM, means: pd.Series) -> Figure:
         [f"Total {model.response}, by component"], 0.7 + 0.3 * (len(steps) + 1)
     )
     places = named_rows(axes, [*steps.index, "Predicted total"])
-    starts, widths = np.append(ends - steps, 0), np.append(steps, total)
+    starts = np.append(ends - steps, 0)
+    widths = np.append(steps, total)
     colours = [ACCENT if name in channels else MUTED for name in steps.index]
     axes.barh(places, widths, 0.65, starts, color=[*colours, INK])
     axes.vlines(ends, places[:-1], places[1:], color=MUTED, linewidth=0.6, zorder=0.9)
@@ -145,7 +148,8 @@ def _bands(
     sums = predictor.thinned(_PATH_DRAWS).gather(
         lambda block: {name: path.sum(1) for name, path in paths(block).items()}
     )
-    dimensions, dates = ("chain", "draw", "date"), {"date": predictor.panel.dates.rename("date")}
+    dimensions = ("chain", "draw", "date")
+    dates = {"date": predictor.panel.dates.rename("date")}
     return {
         name: summarize_along(xr.DataArray(draws[None], dates, dimensions), interval)
         for name, draws in sums.items()

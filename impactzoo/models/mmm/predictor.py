@@ -88,7 +88,8 @@ class Predictor:
 
         Other dates than the fitted ones need the `paths` of the custom effects on them.
         """
-        posterior, constants = idata["posterior"].to_dataset(), idata["constant_data"].to_dataset()
+        posterior = idata["posterior"].to_dataset()
+        constants = idata["constant_data"].to_dataset()
         if "geo" in constants.sizes and panel.geos != tuple(constants["geo"].values):
             geos = {"geo": list(panel.geos or ())}
             posterior = posterior.sel(geos) if "geo" in posterior.sizes else posterior

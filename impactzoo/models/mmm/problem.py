@@ -86,7 +86,8 @@ class MMMProblem(Problem):
         return {"posterior": posterior, **self._data_groups()}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
-        sites, dates = simulate(marketing_mix, self.market, draws, seed), self.panel.dates
+        sites = simulate(marketing_mix, self.market, draws, seed)
+        dates = self.panel.dates
         response = sites["response"][..., : len(dates)].mT * self.market.scale
         predictive = xr.Dataset(
             {"response": ((*SAMPLE, "date", "geo"), response)}, {"date": dates.rename("date")}

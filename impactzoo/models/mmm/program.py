@@ -66,7 +66,8 @@ def normal_prior(market: Market, index: int) -> list[Array]:
         # The root of the spectral density of a squared-exponential covariance.
         height, length = (parameter(name, priors[name]) for name in ("drift_sd", "drift_length"))
         decay = jnp.exp(-jnp.minimum((length * DRIFT_FREQUENCIES) ** 2 / 4, 15))
-        mean, sd = jnp.zeros(()), height * (2 * jnp.pi * length**2) ** 0.25 * decay
+        mean = jnp.zeros(())
+        sd = height * (2 * jnp.pi * length**2) ** 0.25 * decay
     else:
         mean, sd = prior["Normal"]["loc"], prior["Normal"]["scale"]
     return [jnp.broadcast_to(mean, shape), jnp.broadcast_to(sd, shape)]

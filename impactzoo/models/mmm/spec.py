@@ -133,8 +133,10 @@ class MMM(Model["MMMFit"]):
                 )
 
     def _channel(self, name: str) -> Channel:
-        adstock, saturation = _own(self.adstock, name), _own(self.saturation, name)
-        priors, own = self._priors, getattr(saturation, saturation._amplitude)
+        adstock = _own(self.adstock, name)
+        saturation = _own(self.saturation, name)
+        priors = self._priors
+        own = getattr(saturation, saturation._amplitude)
         if own and name in priors.roi:
             raise DataError(
                 f"Channel {shown(name)} has priors on both its roi and its amplitude "

@@ -102,7 +102,8 @@ def row_of(argument: str, moment: Moment, dates: pd.Index, fitted: pd.Index) -> 
         )
     grid = find_grid(Dates.of(fitted) if dated else fitted)
     assert grid is not None
-    step, usual = grid.spacing, (fitted[-1] - fitted[0]) / (len(fitted) - 1)
+    step = grid.spacing
+    usual = (fitted[-1] - fitted[0]) / (len(fitted) - 1)
     if isinstance(step, pd.offsets.MonthEnd):
         dates = dates.normalize() - step + pd.Timedelta(days=1)
         step = pd.offsets.MonthBegin(step.n)

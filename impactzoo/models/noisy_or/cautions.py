@@ -32,9 +32,11 @@ def misfit(cells: Cells) -> Iterator[str]:
     """Judged at the maximum likelihood, so that no prior is taken for a fault of the model."""
     probability = maximum_likelihood(cells).to_numpy()
     trials, events = cells.evidence
-    design, hazard = cells.present.astype(float), -np.log1p(-probability)
+    design = cells.present.astype(float)
+    hazard = -np.log1p(-probability)
     chance = np.clip(-np.expm1(-design @ hazard), 0.1 / (trials.sum() + 1), 1 - 1e-12)
-    weight, score = trials * (1 - chance) / chance, events / chance - trials
+    weight = trials * (1 - chance) / chance
+    score = events / chance - trials
     covariance = np.linalg.pinv(design.T @ (weight[:, None] * design), hermitian=True)
     step = covariance @ (score @ design)
     # The normal approximation needs enough of both outcomes.

@@ -89,7 +89,8 @@ class Cells:
         constants = idata["constant_data"].dataset
         rows = {"cell": constants["row_cell"], "response": idata["observed_data"]["response"]}
         rows |= {name: constants[name] for name in ("trials", "weights") if name in constants}
-        present, table = constants["present"], {name: x.to_numpy() for name, x in rows.items()}
+        present = constants["present"]
+        table = {name: x.to_numpy() for name, x in rows.items()}
         levels = json.loads(present.attrs["levels"])
         return cls(levels, present.to_numpy(), pd.DataFrame(table, copy=False))
 
@@ -165,7 +166,8 @@ def _levels(model: NoisyOR, cells: pd.Series, rows: pd.DataFrame) -> list[Any] |
             "cause. Leave it out, or merge some."
         )
     if stated is None:
-        codes, weights = codes_among(cells, levels), rows.get("weights", pd.Series(1.0, rows.index))
+        codes = codes_among(cells, levels)
+        weights = rows.get("weights", pd.Series(1.0, rows.index))
         events = np.bincount(codes, weights * rows["response"])
         trials = np.bincount(codes, weights * rows.get("trials", 1.0))
         rates = np.divide(events, trials, out=np.full(len(levels), np.inf), where=trials > 0)

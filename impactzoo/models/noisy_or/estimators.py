@@ -43,8 +43,10 @@ def least_squares(
     estimates = _probabilities(cells, solution)
     if negative := list(estimates.index[estimates < -1e-12]):
         _warn(f"The estimate for {listed(negative)} is negative. Use constrained=True, or fit.")
-    residual, total = ((hazards - design @ solution) ** 2).sum(), hazards.var() * len(hazards)
-    unexplained, freedom = residual / total if total else math.nan, len(hazards) - len(solution)
+    residual = ((hazards - design @ solution) ** 2).sum()
+    total = hazards.var() * len(hazards)
+    unexplained = residual / total if total else math.nan
+    freedom = len(hazards) - len(solution)
     adjusted = 1 - unexplained * (len(hazards) - 1) / freedom if freedom > 0 else math.nan
     estimates.attrs = {"r_squared": float(1 - unexplained), "adjusted_r_squared": float(adjusted)}
     return estimates
@@ -53,7 +55,8 @@ def least_squares(
 def maximum_likelihood(cells: Cells) -> pd.Series:
     """The log likelihood is concave in the hazards, so it has no other peak to miss."""
     total, hit = cells.trials.sum(), cells.events > 0
-    design, events = cells.present[hit].astype(float), cells.events[hit] / total
+    design = cells.present[hit].astype(float)
+    events = cells.events[hit] / total
     misses = (cells.trials - cells.events) @ cells.present / total
     # The search runs on multiples of a typical hazard, so that rare events are no harder.
     unit = max(events.sum(), 1 / max(total, 1)) / cells.present.sum(axis=1).mean()

@@ -44,7 +44,9 @@ class ProgramProblem(Problem):
 
         def observe(columns: dict[str, Any]) -> tuple[Any, Any]:
             trace = any_trace(self.program, columns)
-            sites, values, discrete = observed_sites(trace), [jnp.zeros(0)], [jnp.zeros(0, bool)]
+            sites = observed_sites(trace)
+            values = [jnp.zeros(0)]
+            discrete = [jnp.zeros(0, bool)]
             self.latent = [site["name"] for site in latent_sites(trace)]
             sampled = {name for name, site in trace.items() if site["type"] == "sample"}
             self.factors = sorted(sampled - {*self.latent, *(site["name"] for site in sites)})
@@ -103,7 +105,8 @@ class ProgramProblem(Problem):
         return row_sites(self.program, self.columns) or set()
 
     def target(self, sampler: Sampler) -> Target:
-        settings, model = NUTS() if isinstance(sampler, str) else sampler, self.model
+        settings = NUTS() if isinstance(sampler, str) else sampler
+        model = self.model
         if model.gibbs and settings.reparameterize:
             own = Alternating(self.program, settings, Update(model.gibbs), tuple(model.gibbs_sites))
             return Target(own, self.columns, Record(self.program))
