@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -94,7 +94,7 @@ class Model(Spec, ABC, Generic[Result]):
             DataWarning: Some data was left out, or an assumption is in doubt.
         """
         settings = self._checked(Settings(draws, chains, seed, warmup, sampler, device, precision))
-        problem = self._bind(as_table(data, self._named_columns))
+        problem = self._bind(self._as_table(data))
         check_size(problem, settings)
 
         from impactzoo.inference.chains import run_chains
@@ -117,7 +117,7 @@ class Model(Spec, ABC, Generic[Result]):
         `data` gives the rows, the predictors and the scales to which the priors refer.
         """
         draws, seed = whole_number("draws", draws), checked_seed(seed)
-        problem = self._bind(as_table(data, self._named_columns))
+        problem = self._bind(self._as_table(data))
         for note in problem.notes:
             warnings.warn(note, DataWarning, stacklevel=2)
         return _tree(problem.prior_groups(draws, seed), {}, problem, seed=seed)
@@ -133,6 +133,9 @@ class Model(Spec, ABC, Generic[Result]):
         groups = {names.get(name, name): node.to_dataset() for name, node in tree.children.items()}
         fit = self._result(xr.DataTree.from_dict(groups))
         return replace(fit.predictive_check(replicates=replicates, seed=seed), source="prior")
+
+    def _as_table(self, data: Any, keys: Sequence[str] = ()) -> pd.DataFrame:
+        return as_table(data, [*self._named_columns, *keys])
 
     @property
     def _named_columns(self) -> list[str]:

@@ -19,7 +19,6 @@ from impactzoo.data.arguments import flag, fraction
 from impactzoo.data.categories import codes_among
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
-from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Predictive
 from impactzoo.models.ab_test import cautions
 from impactzoo.models.ab_test.decision import Decision, decide
@@ -99,7 +98,7 @@ class ABTestFit(Fit["ABTest"]):
             return self
         model = self.model
         form = model.summarized if summarized is None else summarized
-        batch, units = read_data(model, as_table(data), flag("summarized", form))
+        batch, units = read_data(model, model._as_table(data), flag("summarized", form))
         table = pool(pd.concat([self.statistics(), batch])).reset_index()
         chains, draws = self._sample_shape
         before: dict[str, Any] = {"draws": draws, "chains": chains, "seed": self._seed}

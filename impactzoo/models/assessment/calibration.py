@@ -16,7 +16,6 @@ import pandas as pd
 from impactzoo.data.arguments import fraction, instance, whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed
-from impactzoo.data.tables import as_table
 from impactzoo.inference.settings import Settings
 from impactzoo.models.model import Model
 from impactzoo.models.problem import Problem
@@ -106,7 +105,9 @@ def calibrate(
     settings = model._checked(replace(Settings(draws=500, chains=1), **options))
     if settings.draws * settings.chains < KEPT:
         raise DataError(f"Calibration needs {KEPT} draws of each fit. Ask for more.")
-    return Calibration(_ranks(model._bind(as_table(data)), simulations, settings, progress), level)
+    return Calibration(
+        _ranks(model._bind(model._as_table(data)), simulations, settings, progress), level
+    )
 
 
 def _ranks(problem: Problem, size: int, settings: Settings, progress: bool | None) -> pd.DataFrame:

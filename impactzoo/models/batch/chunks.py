@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from impactzoo.data.errors import DataError
-from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.checks import judge
 from impactzoo.diagnostics.convergence import Convergence
 from impactzoo.diagnostics.diagnosis import Diagnosis
@@ -88,7 +87,7 @@ def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashab
 def _bind(chunk: Chunk, key: Hashable) -> _Member:
     model, table = chunk.tasks[key]
     model = model._for_key(key)
-    problem = model._bind(as_table(table, model._named_columns))
+    problem = model._bind(model._as_table(table))
     check_size(problem, chunk.settings)
     settings = replace(chunk.settings, seed=seed_of(chunk.settings.seed, key))
     return _Member(model, problem, problem.target(settings.sampler), settings)

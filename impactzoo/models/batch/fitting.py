@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import asdict, replace
 from typing import Any
 
-from impactzoo.data.arguments import flag, fraction, instance, positive
+from impactzoo.data.arguments import flag, fraction, instance, names, positive
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.files import FilePath
 from impactzoo.data.messages import listed
@@ -81,6 +81,8 @@ def fit_many(
     keep_fits = flag("keep_fits", keep_fits)
     if client is None and device != "cpu":
         local_devices(device)
+    if by is not None and not isinstance(data, Mapping):
+        data = next(iter(models.values()))._as_table(data, names("by", by))
     members = Members(data, by)
     budget = positive("chunk_megabytes", chunk_megabytes) * 1e6
     if EVERY_KEY not in models and (absent := [k for k in members.keys if label(k) not in models]):

@@ -20,7 +20,6 @@ from impactzoo.data.categories import key_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.data.moments import as_moment
-from impactzoo.data.tables import as_table
 from impactzoo.inference.priors import PriorLike, as_prior
 from impactzoo.models.causal_impact.components import (
     Component,
@@ -133,7 +132,7 @@ class CausalImpact(Model["CausalImpactFit"]):
             interval: An effect is detected when this interval of its total excludes 0.
             options: Those of `fit`.
         """
-        return find_power(self, as_table(data), lifts, lengths, target, interval, options)
+        return find_power(self, self._as_table(data), lifts, lengths, target, interval, options)
 
     @cached_property
     def _choices(self) -> dict[bool, Choices]:

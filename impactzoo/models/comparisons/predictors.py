@@ -27,7 +27,7 @@ class Rows:
     """The columns of the data that a predictor reads, and its predictions for them."""
 
     def __init__(self, predictor: Any, data: Any) -> None:
-        table = as_table(data)
+        table = predictor.model._as_table(data) if isinstance(predictor, Fit) else as_table(data)
         self._predict, columns, self._categorical = _adapt(predictor, list(table.columns))
         self.table = pd.DataFrame({name: column(table, name) for name in columns}, table.index)
         # A user's own predictor may know its columns by numbers.

@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from impactzoo.counterfactual.summary import summarize
-from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Named, Predictive, normal
 from impactzoo.models.fit import Fit, Observed, RowPredictor
 from impactzoo.models.glm.cautions import overdispersed
@@ -41,7 +40,9 @@ class GLMFit(Fit["GLM"]):
 
         For the Bernoulli and the binomial that is the chance of a success in one trial.
         """
-        encoded = self._design.encoded if new is None else self._design.encode(as_table(new))
+        encoded = (
+            self._design.encoded if new is None else self._design.encode(self.model._as_table(new))
+        )
         means = self._means(encoded).reshape(*self._sample_shape, -1)
         labels = {dim: self.idata["posterior"].dataset[dim] for dim in SAMPLE}
         return xr.DataArray(means, labels, (*SAMPLE, "row"), name="mean")

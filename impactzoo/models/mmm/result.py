@@ -15,7 +15,6 @@ import xarray as xr
 from impactzoo.counterfactual.summary import summarize, summarize_along
 from impactzoo.data.arguments import choice, flag
 from impactzoo.data.errors import DataError, DataWarning
-from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Predictive, normal
 from impactzoo.inference.settings import checked_seed
 from impactzoo.models.fit import Fit, Observed
@@ -167,7 +166,7 @@ class MMMFit(Fit["MMM"]):
         """
         random = np.random.default_rng(checked_seed(seed))
         errors = random if flag("noise", noise) else None
-        predictor = forecaster(self._predictor, self.idata, as_table(new))
+        predictor = forecaster(self._predictor, self.idata, self.model._as_table(new))
         draws = predictor.gather(lambda block: {"y": block.predict(central_tendency, errors)})
         return over_time(self.idata, predictor.panel, draws["y"]).rename(self.model.response)
 

@@ -124,6 +124,11 @@ class MMM(Model["MMMFit"]):
     def _custom_effects(self) -> list[CustomEffect]:
         return [effect for effect in self.mu_effects if isinstance(effect, CustomEffect)]
 
+    @property
+    def _named_columns(self) -> list[str]:
+        inputs = [name for effect in self._custom_effects for name in effect.columns]
+        return [*super()._named_columns, *self.exposures.values(), *inputs]
+
     def _require_functions(self) -> None:
         for effect in self._custom_effects:
             if effect.function is None:

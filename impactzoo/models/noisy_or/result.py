@@ -15,7 +15,6 @@ import xarray as xr
 from impactzoo.counterfactual.attribution import attribute, event_chance
 from impactzoo.counterfactual.summary import summarize_along
 from impactzoo.data.errors import DataError
-from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.predictive import Named, Predictive
 from impactzoo.models.fit import Fit, Observed, RowPredictor
 from impactzoo.models.noisy_or.cautions import misfit
@@ -64,7 +63,7 @@ class NoisyORFit(Fit["NoisyOR"]):
         present = (
             cells.present[cells.rows["cell"]]
             if new is None
-            else encode(cells.levels, as_table(new))
+            else encode(cells.levels, self.model._as_table(new))
         )
         labels = {dim: draws[dim] for dim in ("chain", "draw")}
         chance = event_chance(draws.to_numpy(), present)

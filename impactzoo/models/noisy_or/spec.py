@@ -22,7 +22,6 @@ from impactzoo.data.arguments import (
 from impactzoo.data.categories import label_text
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
-from impactzoo.data.tables import as_table
 from impactzoo.models.model import Model
 from impactzoo.models.noisy_or.cells import Cells, read_cells
 from impactzoo.models.problem import Problem
@@ -103,7 +102,7 @@ class NoisyOR(Model["NoisyORFit"]):
         from impactzoo.models.noisy_or.estimators import least_squares
 
         empty = None if empty is None else fraction("empty", empty)
-        cells = read_cells(self, as_table(data), proportions=True)
+        cells = read_cells(self, self._as_table(data), proportions=True)
         return least_squares(cells, finite("ridge", ridge, 0), constrained, paired, empty)
 
     def maximum_likelihood(self, data: Any) -> pd.Series:
@@ -111,7 +110,7 @@ class NoisyOR(Model["NoisyORFit"]):
         from impactzoo.models.noisy_or.cautions import unidentified
         from impactzoo.models.noisy_or.estimators import maximum_likelihood
 
-        cells = read_cells(self, as_table(data), proportions=True)
+        cells = read_cells(self, self._as_table(data), proportions=True)
         for note in unidentified(cells):
             warnings.warn(note, DataWarning, stacklevel=2)
         return maximum_likelihood(cells)
@@ -124,7 +123,7 @@ class NoisyOR(Model["NoisyORFit"]):
 
         from impactzoo.counterfactual.attribution import attribute
 
-        cells = read_cells(self, as_table(data), proportions=True)
+        cells = read_cells(self, self._as_table(data), proportions=True)
         given = by_name("probabilities", probabilities, lambda *pair: fraction(*pair, closed=True))
         if sorted(given) != sorted(cells.causes):
             raise DataError(f"probabilities has {listed(given)}. Give {listed(cells.causes)}.")

@@ -13,7 +13,6 @@ import xarray as xr
 
 from impactzoo.counterfactual.summary import summarize
 from impactzoo.data.errors import DataError
-from impactzoo.data.tables import as_table
 from impactzoo.diagnostics.checks import scalars
 from impactzoo.inference.settings import checked_seed
 from impactzoo.models.fit import Fit, Observed
@@ -52,7 +51,7 @@ class ProgramFit(Fit["Program"]):
         """
         from impactzoo.models.program.program import REPLICATE
 
-        table, fitted = as_table(new), self._table()
+        table, fitted = self.model._as_table(new), self._table()
         absent = {name: fitted[name].iloc[0] for name in self._responses if name not in table}
         values = self._recorded(table.assign(**absent), checked_seed(seed))[REPLICATE]
         return xr.DataArray(values.reshape(*self._sample_shape, -1), dims=(*SAMPLE, "value"))

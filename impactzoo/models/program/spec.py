@@ -71,6 +71,19 @@ class Program(Model["ProgramFit"]):
             return f"Program: {self.name}"
         return f"Program: {self.name}, with its own update for {', '.join(self.gibbs_sites)}"
 
+    @property
+    def _named_columns(self) -> list[str]:
+        """The parameters that have no default."""
+        if self.function is None:
+            return []
+        parameters = inspect.signature(self.function).parameters.values()
+        return [
+            each.name
+            for each in parameters
+            if each.default is each.empty
+            and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        ]
+
     def _columns(self, table: pd.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
         """The function's arguments. It adds to `levels` the categories that are not there yet."""
         if self.function is None:
