@@ -65,3 +65,4 @@ def test_format_1_opens_whole(name, tmp_path):
         assert fit.diagnose().table.size
         assert fit.log_likelihood().notnull().all()
         assert "<table>" in fit._repr_html_()
+        assert fit.plot().png()

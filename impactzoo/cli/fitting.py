@@ -6,8 +6,9 @@ from typing import Any
 
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
+from impactzoo.data.columns import column
 from impactzoo.data.errors import DataError
-from impactzoo.data.reading.reader import read_table, with_names
+from impactzoo.data.reading.reader import Reader
 from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.model import Model
 
@@ -52,19 +53,13 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
             output.check(file)
             specified = specify(**choices)
             model, check = (specified, None) if isinstance(specified, Model) else specified
-            table = read_table(
-                file,
-                sheet=sheet,
-                encoding=encoding,
-                delimiter=delimiter,
-                decimal=decimal,
-                date_order=date_order,
-                header=header,
-                totals=totals,
-                repeats=repeats,
+            reader = Reader(
+                sheet, encoding, delimiter, decimal, date_order, header, totals, repeats
             )
             keys = options.column_names(by or "")
-            table = with_names(table, [*model._named_columns, *keys])
+            table = reader.read(
+                file, [*model._named_columns, *keys], [*model._label_columns, *keys]
+            )
             sampling: dict[str, Any] = {"draws": draws, "chains": chains, "seed": seed}
             sampling |= {"warmup": warmup, "sampler": sampler}
             sampling |= {"device": device, "precision": precision}
@@ -78,6 +73,8 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
                 raise DataError("--placebo is for one fit. Leave out it or --by.")
             if save:
                 raise DataError("--save writes one fit. For a batch, use --store.")
+            for name in model._needed_columns:
+                column(table, name)
             keeping = {"store": store, "keep_fits": bool(store) and not summaries_only}
             sampling |= keeping | {"client": scheduler, "interval": interval}
             output.deliver_batch(fit_many(model, table, keys, **sampling))

@@ -1,5 +1,6 @@
 """The arguments that commands share."""
 
+import csv
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +28,7 @@ Delimiter = Annotated[str | None, _reading("CHAR", "What is between cells.")]
 Decimal = Annotated[str | None, _reading(".|,", "The decimal mark.")]
 DateOrder = Annotated[str | None, _reading("dmy|mdy|ymd", "The order in dates.")]
 Header = Annotated[int | None, _reading("LINE", "The line of column names, from 1.")]
-Totals = Annotated[str | None, _reading("drop|keep", "What to do with the last row.")]
+Totals = Annotated[str | None, _reading("drop|keep", "What to do with rows of totals.")]
 Repeats = Annotated[str | None, _reading("number", "Call a second column x x.2.")]
 
 Draws = Annotated[int, Option(help="Draws kept from each chain.", rich_help_panel=_SAMPLING)]
@@ -74,8 +75,9 @@ Save = Annotated[
 
 
 def column_names(text: str) -> list[str]:
-    """The names in a list such as "tv, radio"."""
-    return [name.strip() for name in text.split(",") if name.strip()]
+    """The names in a list such as "tv, radio". A name with a comma goes in double quotes."""
+    names = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
+    return [name.strip() for name in names if name.strip()]
 
 
 def named_values(option: str, text: str) -> dict[str, str]:

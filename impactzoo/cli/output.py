@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,10 @@ from impactzoo.reporting.page import Page, Presentable
 from impactzoo.reporting.terminal import print_message, print_page
 
 PARTIAL_FAILURE = 3
+_ARGUMENT = re.compile(
+    r"\b(likelihood|metric|split|control|family|trials|weights|groups|reference|pooling|link|priors)"
+    r'=(?:"(\w+)"|(?=[ .,]))(?! \(--)'
+)
 
 
 @contextmanager
@@ -30,16 +35,26 @@ def plain_messages() -> Iterator[set[str]]:
 
     Yields a set for the messages that the command prints itself, so that no warning repeats them.
     """
-    said: set[str] = set()
+    said, failure, status = set[str](), "", 0
     with warnings.catch_warnings(record=True) as caught:
         try:
             yield said
         except DataError as error:
-            print_message("Error:", str(error), "red")
-            raise typer.Exit(2) from None
+            failure = str(error)
+        except typer.Exit as ended:
+            status = ended.exit_code
     for text in dict.fromkeys(str(warning.message) for warning in caught):
         if not any(message in text for message in said):
-            print_message("Warning:", text, "yellow")
+            print_message("Warning:", with_flags(text), "yellow")
+    if failure:
+        print_message("Error:", with_flags(failure), "red")
+    if failure or status:
+        raise typer.Exit(status or 2)
+
+
+def with_flags(message: str) -> str:
+    """A remedy such as likelihood="normal", as the command line spells it."""
+    return _ARGUMENT.sub(lambda found: f"--{found[1]} {found[2] or ''}".strip(), message)
 
 
 @dataclass(frozen=True)
@@ -83,7 +98,7 @@ class Output:
         for problem in diagnosis.problems:
             print_message("Problem:", problem, "red")
         for caution in diagnosis.cautions:
-            print_message("Caution:", caution, "yellow")
+            print_message("Caution:", with_flags(caution), "yellow")
         for path in filter(None, (self.save, self.report)):
             print_message("Wrote", str(path))
         return {*diagnosis.problems, *diagnosis.cautions}

@@ -14,9 +14,10 @@ from impactzoo.data.messages import listed, shown, suggestion
 def column(table: pd.DataFrame, name: str) -> pd.Series:
     """The column called ``name``. The error for an unknown name offers the nearest ones."""
     if name not in table.columns:
+        hint = " If a file has more, set delimiter= (--delimiter)." * (table.shape[1] == 1)
         raise DataError(
             f"There is no column {shown(name)}.{suggestion(name, table.columns)} "
-            f"Choose among {listed(table.columns)}."
+            f"Choose among {listed(table.columns)}.{hint}"
         )
     return table[name]
 

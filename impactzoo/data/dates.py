@@ -1,7 +1,9 @@
 """Dates, and reading them from text without guessing."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, timezone
+from datetime import UTC, date, timezone
 from itertools import product
 
 import numpy as np
@@ -12,7 +14,14 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 
 _OFFSET = r"(?<=\d)(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
-_QUARTER = r"^(\d{4})[- ]?[Qq]([1-4])$"
+WEEKDAY = r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+_PERIODS: dict[str, Callable[[re.Match[str]], str]] = {
+    r"^(\d{4})[- ]?[Qq]([1-4])$": lambda found: f"{found[1]}-{3 * int(found[2]) - 2:02}",
+    r"^[Qq]([1-4])[- /]?(\d{4})$": lambda found: f"{found[2]}-{3 * int(found[1]) - 2:02}",
+    r"^(\d{4})[- ]?M(\d\d?)$": lambda found: f"{found[1]}-{int(found[2]):02}",
+    r"^(\d{4})[- ]?W(\d\d?)$": lambda found: _monday(int(found[1]), int(found[2])),
+}
+"""Quarters, months and ISO weeks, and how each one's start is written."""
 _DAYS = (
     *("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %m %y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
@@ -55,7 +64,7 @@ class Dates:
 
 
 class AmbiguousDatesError(DataError):
-    """Two spellings fit every cell, and give different dates."""
+    """The order of day, month and year is not settled."""
 
 
 def parse_dates(cells: pd.Series, order: str | None = None) -> Dates:
@@ -66,9 +75,10 @@ def parse_dates(cells: pd.Series, order: str | None = None) -> Dates:
     text = cells.astype(str).str.strip()
     # pandas would read "now" and "today" as dates.
     reject(cells, ~text.str.contains(r"\d").to_numpy(), "is not a date", _REMEDY)
-    text = text.str.replace(
-        _QUARTER, lambda found: f"{found[1]}-{3 * int(found[2]) - 2:02}", regex=True
-    )
+    text = text.str.replace(WEEKDAY, "", regex=True)
+    for period, start in _PERIODS.items():
+        if re.match(period, text.iloc[0]):
+            text = text.str.replace(period, start, regex=True)
     local = text.str.replace(_OFFSET, r"\1", regex=True)
     clock = _parse(local, "ISO8601")
     if pd.isna(clock[0]):
@@ -86,9 +96,18 @@ def parse_dates(cells: pd.Series, order: str | None = None) -> Dates:
     return Dates(utc.tz_localize(UTC).tz_convert(zone), clock)
 
 
+def _monday(year: int, week: int) -> str:
+    try:
+        return date.fromisocalendar(year, week, 1).isoformat()
+    except ValueError:
+        return "no such week"
+
+
 def _parse(text: pd.Series, spelling: str) -> pd.DatetimeIndex:
     """Times without a zone, in UTC where the text has an offset; NaT where it does not fit."""
     times = pd.to_datetime(text.to_numpy(), format=spelling, errors="coerce", utc=True)
+    if "%y" in spelling:
+        times = times.where(times.year < 2050, times - pd.DateOffset(years=100))
     return times.tz_convert(None)
 
 
@@ -96,11 +115,18 @@ def _parse_other_spellings(
     cells: pd.Series, text: pd.Series, order: str | None
 ) -> pd.DatetimeIndex:
     text = text.str.replace(r"[-/.,\s]+", " ", regex=True)
-    spellings = [each for each in _SPELLINGS if _parse(text.iloc[:1], each).notna().all()]
-    if order:
-        spellings = [
-            x for x in spellings if x[1:8:3].lower() == order or "%b" in x.lower()
-        ] or spellings
+    # Jan-21 is a month if the months of such cells change faster than their numbers.
+    words, _, numbers = zip(*(cell.partition(" ") for cell in text.unique()), strict=True)
+    monthly = ["%b %y"] * (len(set(words)) > 1 and len(set(numbers)) <= len(words) / 12 + 2)
+    spellings = [x for x in (*_SPELLINGS, *monthly) if _parse(text.iloc[:1], x).notna().all()]
+    numeric = [x for x in spellings if "%d" in x and "%b" not in x.lower()]
+    if order and numeric and not numeric[0].startswith("%Y"):
+        spellings = [x for x in numeric if x[1:8:3].lower() == order]
+        if not spellings or _parse(text, spellings[0]).hasnans:
+            raise AmbiguousDatesError(
+                f"Column {shown(cells.name)} has dates that are not in the order {order}. Correct "
+                "them, or change date_order= (--date-order)."
+            )
     if not spellings:
         reject(cells.iloc[:1], np.array([True]), "is not a date", _REMEDY)
     best, *others = sorted((_parse(text, each) for each in spellings), key=lambda t: t.isna().sum())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from impactzoo.data.dates import parse_dates
+from impactzoo.data.dates import WEEKDAY, parse_dates
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 
@@ -79,13 +79,15 @@ def as_stretch(argument: str, text: str) -> Stretch:
 
 def _last_instant(text: str, first: pd.Timestamp) -> pd.Timestamp:
     """The end of the smallest unit that the text spells out."""
-    parts = len(re.findall(r"\d+|[A-Za-z]{3,}", text))
+    parts = len(re.findall(r"\d+|[A-Za-z]{3,}", re.sub(WEEKDAY, "", text)))
     if re.search(r"\d[Tt]\d\d$", text):
         unit = "h"
     elif clock := re.search(r":\d\d(:\d\d)?(\.\d)?", text):
         if clock[2]:
             return first
         unit = "s" if clock[1] else "min"
+    elif re.search(r"W\d", text):
+        unit = "W"
     elif "Q" in text.upper():
         unit = "Q"
     elif parts == 1:

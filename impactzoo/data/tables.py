@@ -1,7 +1,7 @@
 """Turning paths and table-like objects into DataFrames."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -10,17 +10,17 @@ import pandas as pd
 from impactzoo.data.arguments import repeated
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed
-from impactzoo.data.reading.reader import read_table, with_names
+from impactzoo.data.reading.reader import Reader
 
 
-def as_table(data: Any, wanted: Iterable[str] = ()) -> pd.DataFrame:
+def as_table(data: Any, wanted: Collection[str] = (), labels: Collection[str] = ()) -> pd.DataFrame:
     """A DataFrame with rows and distinct text column names. ``data`` is left as it was.
 
-    ``data`` is a DataFrame, a Series, anything with a ``to_pandas`` method, or a path. A file's
-    columns take the `wanted` names from which they differ only in case or spaces.
+    ``data`` is a DataFrame, a Series, anything with a ``to_pandas`` method, or a path. The other
+    arguments are for a path, as in `Reader.read`.
     """
     if isinstance(data, str | os.PathLike):
-        data = with_names(read_table(data), wanted)
+        data = Reader().read(data, wanted, labels)
     elif not isinstance(data, pd.DataFrame | pd.Series) and hasattr(data, "to_pandas"):
         data = data.to_pandas()
     if isinstance(data, pd.Series):

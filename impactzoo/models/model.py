@@ -31,19 +31,19 @@ if TYPE_CHECKING:
     from impactzoo.models.fit import Fit
 
 
+_LABELS = ("geo", "variant", "groups")
 _ROLES = (
+    *_LABELS,
     "response",
     "time",
     "controls",
     "channels",
-    "geo",
-    "variant",
     "causes",
     "trials",
     "weights",
     "exposure",
-    "groups",
 )
+"""The fields in which a model names its columns."""
 
 
 Result = TypeVar("Result", bound="Fit")
@@ -135,12 +135,25 @@ class Model(Spec, ABC, Generic[Result]):
         return replace(fit.predictive_check(replicates=replicates, seed=seed), source="prior")
 
     def _as_table(self, data: Any, keys: Sequence[str] = ()) -> pd.DataFrame:
-        return as_table(data, [*self._named_columns, *keys])
+        return as_table(data, [*self._named_columns, *keys], [*self._label_columns, *keys])
+
+    @property
+    def _needed_columns(self) -> list[str]:
+        """Those that the data must have."""
+        return self._columns_in(_ROLES)
 
     @property
     def _named_columns(self) -> list[str]:
-        """Those that the model asks for by name."""
-        roles = [getattr(self, role, None) or () for role in _ROLES]
+        """Those, and any other names that the model may look for."""
+        return self._needed_columns
+
+    @property
+    def _label_columns(self) -> list[str]:
+        """Those whose values are names, even if they look like numbers."""
+        return self._columns_in(_LABELS)
+
+    def _columns_in(self, fields: tuple[str, ...]) -> list[str]:
+        roles = [getattr(self, field, None) or () for field in fields]
         return [name for role in roles for name in ([role] if isinstance(role, str) else role)]
 
     def _checked(self, settings: Settings) -> Settings:

@@ -140,10 +140,19 @@ def test_show_refuses_a_file_that_is_no_fit(file):
 
 
 @pytest.mark.parametrize(
-    ("flags", "status"), [(["--help"], 0), (["--response", "sales", "--post", "60"], 2)]
+    ("line", "status"),
+    [
+        ("impact --help", 0),
+        ("impact --response sales --post 60", 2),
+        ("impact --response sales --post 60 --by t", 2),
+        ("mmm --response y --channels tv", 2),
+        ("ab --response y --variant arm", 2),
+        ("causes --response y --causes a", 2),
+        ("comparisons --formula y~price", 2),
+    ],
 )
-def test_help_and_bad_input_import_no_jax(file, flags, status):
-    command = [sys.executable, "-X", "importtime", "-m", "impactzoo.cli", "impact", file, *flags]
+def test_help_and_bad_input_import_no_jax(file, line, status):
+    command = [sys.executable, "-X", "importtime", "-m", "impactzoo.cli", *line.split(), file]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == status
     assert "Traceback" not in result.stderr

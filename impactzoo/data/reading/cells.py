@@ -1,50 +1,44 @@
 """From columns of text to numbers, booleans, dates and missing values."""
 
 import re
+import warnings
 from contextlib import suppress
 from typing import Any, NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from impactzoo.data.dates import AmbiguousDatesError, parse_dates
-from impactzoo.data.errors import DataError
+from impactzoo.data.categories import plain_label
+from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import shown
+from impactzoo.data.reading.date_cells import numerals_as_dates, words_as_dates
+from impactzoo.data.reading.sources import respelled
 
 MISSING = {"", "n/a", "#n/a", "nan", "null", "<na>", "\\n"}
-MISSING_AMONG_VALUES = {
-    "na",
-    "n.a.",
-    "none",
-    "nil",
-    "nat",
-    "missing",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "..",
-    "?",
-}
+MISSING_AMONG_VALUES = {"na", "n.a.", "none", "nil", "nat", "missing", "--", "..", *"-–—.?"}
 """Among words these are words: NA may be North America."""
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|kr\.?|zł)"
 _AMOUNT = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+−–])? ?(?P<before>{_CURRENCY})? ?(?P<late>[-−])?"
+    rf"(?:(?P<outer>{_CURRENCY}) *(?=\())?"
+    rf"(?P<open>\()?(?P<sign>[-+−–])? ?(?P<before>{_CURRENCY})? *(?P<late>[-−])?"
     r"(?P<digits>[\d.,][\d.,' ’]*?)(?P<exponent>[eE][-+]?\d+)?"
     rf"(?P<last>-)? ?(?P<after>{_CURRENCY}|%)?(?(open)\))",
     re.ASCII,
 )
+_ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- +{_CURRENCY}")
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | dict.fromkeys(
+    (0xA0, 0x2009, 0x202F, 0x3000), 0x20
+)
+"""Full-width characters and unusual spaces."""
 _STYLES = {
     decimal: re.compile(
         rf"([1-9]\d{{0,2}}([{other}' ’]\d{{2,3}})*[{other}' ’]\d{{3}}|\d*)([{decimal}]\d*)?"
     )
     for decimal, other in [(".", ","), (",", ".")]
 }
-_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/., ]+\d{1,4}\b.*|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}\b.*")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d.*")
+_UNUSUAL_MARK = {",": ",", ";": "."}
+"""By delimiter. One column that shows this mark does not settle the others."""
 
 
 class _Column(NamedTuple):
@@ -60,41 +54,77 @@ def typed(
     table: pd.DataFrame, decimal: str | None, date_order: str | None, delimiter: str
 ) -> pd.DataFrame:
     columns = {str(name): _read(str(name), cells) for name, cells in table.items()}
-    if decimal is None:
-        shown_by_some = {mark for column in columns.values() if (mark := _only_mark(column))}
-        decimal = shown_by_some.pop() if len(shown_by_some) == 1 else None
-        own = {name: _only_mark(column) or decimal for name, column in columns.items()}
-    else:
-        own = dict.fromkeys(columns, decimal)
-    values = {
-        name: _values(name, column, own[name] or _default_mark(name, column, delimiter), date_order)
-        for name, column in columns.items()
-    }
-    return pd.DataFrame(values, table.index)
+    own = {name: decimal or _only_mark(column) for name, column in columns.items()}
+    shown_by_some = set(filter(None, own.values()))
+    settled = len(shown_by_some) == 1 and _UNUSUAL_MARK.get(delimiter) not in shown_by_some
+    values = {}
+    for name, column in columns.items():
+        mark = own[name] or (
+            min(shown_by_some) if settled else _default_mark(name, column, delimiter, shown_by_some)
+        )
+        values[name] = _values(name, column, mark, date_order)
+    return pd.DataFrame(values)
+
+
+def as_labels(cells: pd.Series, values: pd.Series) -> Any:
+    """A column that names things, as it was written if reading it as numbers changed a name."""
+    if values.dtype.kind not in "biufO" or isinstance(values.dtype, pd.StringDtype):
+        return values
+    codes, distinct = pd.factorize(cells.to_numpy())
+    texts = [respelled(text.strip()) for text in distinct]
+    read = values.to_numpy()[np.unique(codes, return_index=True)[1]].tolist()
+    labels = [None if text.casefold() in MISSING else text for text in texts]
+    if all(x in (None, str(y), str(plain_label(y))) for x, y in zip(labels, read, strict=True)):
+        return values
+    return pd.Categorical(np.array(labels, object)[codes])
+
+
+def is_amount(cell: str) -> bool:
+    return bool(_AMOUNT.fullmatch(cell.strip()))
+
+
+def is_word(cell: str) -> bool:
+    """Whether it has letters, and is no amount and no spelling of a missing value."""
+    text = cell.strip().casefold()
+    worded = any(map(str.isalpha, text)) and text not in {*MISSING, *MISSING_AMONG_VALUES, "inf"}
+    return worded and not is_amount(cell)
 
 
 def _read(name: str, cells: pd.Series) -> _Column:
     codes, distinct = pd.factorize(cells.to_numpy())
     texts = np.array([text.strip() for text in distinct], object)
+    unread = dict.fromkeys(_STYLES, np.full(len(texts), np.nan))
+    if dates := numerals_as_dates(list(texts[texts != ""])):
+        texts[texts != ""] = dates
+        return _Column(codes, texts, texts == "", unread)
     with suppress(ValueError):
         # Most columns are plain numbers. One point that cannot group thousands settles the rest.
         plain, joined = np.where(texts == "", "nan", texts).astype(float), " ".join(texts)
-        if "_" not in joined and (
-            not (pointed := "." in joined) or re.search(r"\.(?!\d{3}\b)", joined)
+        absent, pointed = np.isnan(plain), "." in joined
+        if joined.replace(" ", "").isdigit() and len(set(texts[~absent])) > len(
+            set(plain[~absent])
         ):
+            # Codes such as 007 and 7, or too long for a float, would merge.
+            return _Column(codes, texts, absent, unread)
+        if "_" not in joined and (not pointed or re.search(r"\.(?!\d{3}\b)", joined)):
             return _Column(
-                codes, texts, np.isnan(plain), {".": plain, ",": plain + (np.nan if pointed else 0)}
+                codes, texts, absent, {".": plain, ",": unread[","] if pointed else plain}
             )
+
     absent = np.array([text.casefold() in MISSING | MISSING_AMONG_VALUES for text in texts], bool)
-    found = [_AMOUNT.fullmatch(normalize("NFKC", text)) for text in texts]
-    units = {(x["before"] or x["after"] or "") for x in found if x}
-    if (len(units - {""}) > 1 or {"%", ""} <= units) and all(
-        map(any, zip(found, absent, strict=True))
-    ):
-        first, second = sorted(units, reverse=True)[:2]
-        raise DataError(
-            f"Column {shown(name)} mixes {first} with {second or 'plain numbers'}. Use one unit."
-        )
+    narrow = (text.translate(_NARROW) for text in texts)
+    found = [_AMOUNT.fullmatch("0" if _ACCOUNTING_ZERO.fullmatch(x) else x) for x in narrow]
+    units = {x["outer"] or x["before"] or x["after"] or "" for x in found if x and x[0] != "0"}
+    if len(units - {""}) > 1 or {"%", ""} <= units:
+        if all(x or gone for x, gone in zip(found, absent, strict=True)):
+            first, second = sorted(units, reverse=True)[:2]
+            warnings.warn(
+                f"Column {shown(name)} mixes {first} with {second or 'plain numbers'}, so it was "
+                "kept as text. To use its numbers, write them in one unit.",
+                DataWarning,
+                stacklevel=6,
+            )
+        return _Column(codes, texts, absent, unread)
     readings = {mark: np.array([_number(x, mark) for x in found], float) for mark in _STYLES}
     return _Column(codes, texts, absent, readings)
 
@@ -116,11 +146,16 @@ def _only_mark(column: _Column) -> str | None:
     return "." if point > comma else ","
 
 
-def _default_mark(name: str, column: _Column, delimiter: str) -> str:
-    """With nothing to settle it, 1.234 is a decimal, unless semicolons hint at decimal commas."""
-    differs = np.abs(column.readings["."] - column.readings[","]) > 0
-    doubtful = [text for text in column.texts[differs] if "," in text or delimiter == ";"]
-    if doubtful and _is_numeric(column, column.readings["."]):
+def _default_mark(name: str, column: _Column, delimiter: str, others: set[str]) -> str:
+    """Between commas 1.234 is a decimal, as every program writes it, unless something hints not.
+
+    That is a decimal comma elsewhere, a euro sign, or a neighbour such as 987.
+    """
+    point, comma = column.readings["."], column.readings[","]
+    doubtful = column.texts[np.abs(point - comma) > 0]
+    hinted = delimiter != "," or "," in others or ((point == comma) & (abs(point) >= 10)).any()
+    doubtful = [text for text in doubtful if hinted or "," in text or "€" in text]
+    if doubtful and _is_numeric(column, point):
         raise DataError(
             f"Column {shown(name)} has {shown(doubtful[0])}, whose mark may be a decimal or may "
             "group thousands. Name the decimal mark with decimal= (--decimal . or --decimal ,)."
@@ -147,21 +182,9 @@ def _values(name: str, column: _Column, mark: str, date_order: str | None) -> An
     if {text.casefold() for text in present} <= {"true", "false"}:
         flags = np.array([text.casefold() == "true" for text in texts])
         return (np.where(absent, np.nan, flags) if absent.any() else flags)[codes]
-    if all(map(_DATE.fullmatch, present)):
-        texts, rows = np.where(absent, "", texts), np.unique(codes, return_index=True)[1][~absent]
-        texts[~absent] = _iso_dates(pd.Series(present, rows, name=name), date_order)
-    empty = np.array([text.casefold() in MISSING for text in texts])
-    return pd.Series(np.where(empty, np.nan, texts)[codes]).infer_objects().array
-
-
-def _iso_dates(texts: pd.Series, order: str | None) -> Any:
-    """Text that is no date after all is left as it is."""
-    if all(map(_ISO.fullmatch, texts)):
-        return texts
-    try:
-        dates = parse_dates(texts, order)
-    except AmbiguousDatesError:
-        raise
-    except DataError:
-        return texts
-    return dates.instants.astype(str).tolist()
+    rows = np.unique(codes, return_index=True)[1][~absent]
+    if dates := words_as_dates(pd.Series(present, rows, name=name), date_order):
+        texts = np.where(absent, "", texts)
+        texts[~absent] = dates
+    words = [np.nan if text.casefold() in MISSING else respelled(text) for text in texts]
+    return pd.Series(np.array(words, object)[codes]).infer_objects().array

@@ -1,46 +1,42 @@
 """From rows of text to named columns: the header, and what is above, beside and below the data."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
 
 from impactzoo.data.arguments import repeated
-from impactzoo.data.errors import DataError
+from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
-from impactzoo.data.reading.sources import Rows
+from impactzoo.data.reading.cells import is_amount, is_word
+from impactzoo.data.reading.sources import Rows, respelled
+from impactzoo.data.reading.totals import TOTAL
 
-_TOTAL = re.compile(r"((grand |sub ?)?tota(l|ls|le|al|ux)|sum|summe|gesamt|average|mean):?", re.I)
+_NOTE = re.compile(r"(sources?|notes?|quelle|fuente)\s*:|©", re.I)
 
 
 def named_columns(rows: Rows, header: int | None, repeats: str | None, source: str) -> pd.DataFrame:
-    """Empty rows go, except in a lone column, where they are missing values."""
+    """Indexed by line, from 1. Empty rows go, except in a lone column, where they are missing."""
     filled = [line for line, row in enumerate(rows) if "".join(row).strip()]
     if not filled:
         raise DataError(f"{source} is empty. Give a file with column names and rows of values.")
-    top = _header_line(rows, filled) if header is None else header - 1
+    top = _header_line(rows, filled, source) if header is None else header - 1
     if top not in filled:
         raise DataError(f"Line {header} of {source} is empty. Give the line of the names, from 1.")
-    names = [" ".join(name.split()) for name in rows[top]]
-    lines = (
-        [line for line in filled if line > top]
-        if len(names) > 1
-        else range(top + 1, filled[-1] + 1)
-    )
-    if (
-        header is None
-        and all(re.fullmatch(r"[-+\d.,/: ]+", x) for x in names)
-        and not (top == filled[0] and "".join(names).isdigit())
-    ):
-        raise DataError(
-            f"Line {top + 1} of {source} holds numbers, not names. Add a line of column names, or "
-            "if these are the names, say so with header= (--header)."
-        )
+    names = [" ".join(respelled(name).split()) for name in rows[top]]
+    lines = [line for line in filled if line > top]
+    if any(len(_cells(rows[line])) > 1 for line in (top, *lines)):
+        lines = _without_notes(rows, lines, source)
+    else:
+        lines = list(range(top + 1, filled[-1] + 1))
 
-    width, body = len(names), [rows[line] or [""] for line in lines]
-    needed = max((place + 1 for place, name in enumerate(names) if name), default=0)
+    width, body = len(names), [rows[line] for line in lines]
+    needed = max(place + 1 for place, name in enumerate(names) if name)
     for place in (place for place, row in enumerate(body) if len(row) != width):
-        if len(row := body[place]) < needed or "".join(row[width:]).strip():
+        row = body[place]
+        short = 0 < len(row) < needed and not TOTAL.fullmatch(row[0])
+        if short or "".join(row[width:]).strip():
             raise DataError(
                 f"Line {lines[place] + 1} of {source} has {len(row)} values ({listed(row, 6)}), "
                 f"but the header has {width}. Give every line one value for each column, with "
@@ -48,30 +44,63 @@ def named_columns(rows: Rows, header: int | None, repeats: str | None, source: s
             )
         body[place] = (row + [""] * width)[:width]
 
-    table = pd.DataFrame(body, columns=range(width), dtype=object)
+    table = pd.DataFrame(body, np.add(lines, 1, dtype=int, casting="unsafe"), range(width), object)
     kept = [at for at, name in enumerate(names) if name or "".join(table[at]).strip()]
     labels = [names[at] or f"Unnamed: {place}" for place, at in enumerate(kept)]
     return table[kept].set_axis(_distinct(labels, repeats, source), axis=1)
 
 
-def refuse_totals(table: pd.DataFrame, source: str) -> None:
-    if sign := _sign_of_totals(table):
-        raise DataError(
-            f"The last row of {source} looks like totals: {sign}. Say whether to drop or keep it, "
-            "with totals= (--totals drop)."
-        )
+def _cells(row: list[str]) -> list[str]:
+    return [cell.strip() for cell in row if cell.strip()]
 
 
-def _header_line(rows: Rows, filled: list[int]) -> int:
+def _header_line(rows: Rows, filled: list[int], source: str) -> int:
     """The first line that names nearly all the columns in use. A title fills far fewer."""
     sample = [[bool(cell.strip()) for cell in rows[line]] for line in filled[:100]]
-    usual = int(np.median([sum(row) for row in sample[len(sample) // 2 :]]))
-    for line, row in zip(filled, sample, strict=False):
-        # The column of row numbers that pandas and R write has no name.
-        nameless = row.index(True) > sample[-1].index(True)
-        if sum(row) + nameless >= max(usual - (usual > 3), min(usual, 2)):
-            return line
-    return filled[0]
+    later = sample[len(sample) // 2 :]
+    usual, margin = int(np.median([sum(x) for x in later])), min(x.index(True) for x in later)
+    # The column of row numbers that pandas and R write has no name.
+    counts = [sum(row) + (row.index(True) > margin) for row in sample]
+    enough = max(usual - (usual > 3), min(usual, 2))
+    at = next((at for at, count in enumerate(counts) if count >= enough), 0)
+
+    amounts = [place for place, cell in enumerate(rows[filled[len(sample) - 1]]) if is_amount(cell)]
+    for above, line in zip(filled[at:], filled[at + 1 : len(sample) - 1], strict=False):
+        row = rows[line]
+        if not (amounts and all(place < len(row) and is_word(row[place]) for place in amounts)):
+            break
+        if line == above + 1 and len(rows[above]) >= len(row):
+            raise DataError(
+                f"Lines {above + 1} and {line + 1} of {source} both look like column names. Say "
+                "which is, with header= (--header). If one gives units, delete it."
+            )
+        at += 1
+    if all(re.fullmatch(r"[-+\d.,/: ]+", name.strip()) for name in rows[filled[at]]):
+        raise DataError(
+            f"Line {filled[at] + 1} of {source} holds numbers, not names. Add a line of column "
+            "names, or set header= (--header) or delimiter= (--delimiter)."
+        )
+    return filled[at]
+
+
+def _without_notes(rows: Rows, lines: list[int], source: str) -> list[int]:
+    """The last lines are notes if they begin like one, or are lone phrases below an empty row."""
+    end = len(lines)
+    for at in reversed(range(1, len(lines))):
+        first, *others = _cells(rows[lines[at]])
+        marked = _NOTE.match(first) or (first[0] in "*†" and not any(map(is_amount, others)))
+        if not (marked or (is_word(first) and not others)):
+            break
+        if marked or lines[at] > lines[at - 1] + 1:
+            end = at
+    if end < len(lines):
+        warnings.warn(
+            f"{source} ends with notes, which were left out from line {lines[end] + 1}: "
+            f"{shown(_cells(rows[lines[end]])[0])}.",
+            DataWarning,
+            stacklevel=5,
+        )
+    return lines[:end]
 
 
 def _distinct(names: list[str], repeats: str | None, source: str) -> list[str]:
@@ -83,21 +112,3 @@ def _distinct(names: list[str], repeats: str | None, source: str) -> list[str]:
             f"with repeats= (--repeats number) call the second {shown(twice[0] + '.2')}."
         )
     return names
-
-
-def _sign_of_totals(table: pd.DataFrame) -> str:
-    if len(table) < 3:
-        return ""
-    for _, cells in table.items():
-        last = cells.iloc[-1]
-        if isinstance(last, str) and _TOTAL.fullmatch(last) and (cells == last).sum() == 1:
-            return f"it says {shown(last)}"
-    amounts = table.select_dtypes("number").dropna(axis=1, subset=table.index[-1:])
-    above, last = amounts[:-1], amounts.iloc[-1]
-    adds_up = (
-        np.isclose(above.sum(), last, rtol=1e-6, atol=0) & ((above != 0).sum() > 3) & (last != 0)
-    )
-    unlabelled = table.iloc[-1].isna().any()
-    if adds_up.any() and (unlabelled or (adds_up.all() and len(last) > 1)):
-        return f"its {listed(last.index[adds_up], 3)} is the sum of those above"
-    return ""

@@ -9,6 +9,7 @@ import warnings
 from collections import Counter
 from contextlib import suppress
 from datetime import date, datetime, time
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,14 @@ from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.files import FilePath, check_readable
 from impactzoo.data.messages import listed, shown
 
-LARGEST_FILE = 10**9
+LARGEST_FILE = 2000 * 10**6
+LARGEST_TEXT = 250 * 10**6
+"""Reading text takes up to 30 times its size in memory."""
 DELIMITERS = "\t;,|"
 Rows = list[list[str]]
 
+_LINE = r"[^\r\n]*+(?>\r\n|\r|\n)"
+_POINTLESS = re.compile(r"-?\d+e-0\d{3}")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,7 +37,7 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", 
 
 def read_bytes(path: FilePath) -> bytes:
     if path == "-" or path == Path("-"):
-        content = sys.stdin.buffer.read(LARGEST_FILE + 1)
+        content = sys.stdin.buffer.read(LARGEST_FILE + 1) if sys.stdin else b""
     elif (file := check_readable(path)).stat().st_size <= LARGEST_FILE:
         content = file.read_bytes()
     else:
@@ -42,7 +47,16 @@ def read_bytes(path: FilePath) -> bytes:
             f"{path} is larger than {LARGEST_FILE / 1e9:g} GB. Keep only the columns you need, "
             "or load it yourself and pass the DataFrame."
         )
+    if len(content) > LARGEST_TEXT and not is_parquet(content):
+        raise DataError(
+            f"{path} is larger than {LARGEST_TEXT / 1e6:g} MB. Keep only the columns you need, or "
+            "save it as Parquet."
+        )
     return content
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1"
 
 
 def is_workbook(content: bytes) -> bool:
@@ -50,14 +64,17 @@ def is_workbook(content: bytes) -> bool:
 
 
 def workbook_rows(content: bytes, sheet: str | None, source: str) -> Rows:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     except CalamineError:
-        raise DataError(f"{source} is damaged, or is no workbook. Save it again.") from None
-    filled = [name for name, each in sheets.items() if each.height]
+        raise DataError(
+            f"{source} is a damaged workbook or a zip file. Save it again, or unzip it."
+        ) from None
+    visible = [x.name for x in book.sheets_metadata if x.visible == SheetVisibleEnum.Visible]
+    filled = [name for name in visible if sheets[name].height]
     if sheet not in sheets and (sheet is not None or len(filled) != 1):
         fault = f"{len(filled)} sheets with data" if sheet is None else f"no sheet {shown(sheet)}"
         raise DataError(
@@ -89,10 +106,15 @@ def decode(content: bytes, encoding: str | None, source: str) -> str:
     return text.removeprefix("\ufeff")
 
 
-def text_rows(text: str, delimiter: str | None, source: str) -> tuple[Rows, str]:
-    """The rows, and the delimiter."""
+def text_rows(
+    text: str, delimiter: str | None, header: int | None, source: str
+) -> tuple[Rows, str]:
+    """The rows, and the delimiter. Lines above a known header, or a block of # lines, are empty."""
     if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], delimiter or stated[1]
+    preamble = rf"(?:{_LINE}){{{header - 1}}}" if header else rf"(?:#{_LINE}){{2,}}"
+    if skipped := re.match(preamble, text):
+        text = re.sub(_LINE, "\r\n", skipped[0]) + text[skipped.end() :]
     delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _delimiter(text)
     if len(delimiter) != 1:
         raise DataError(f"delimiter is {shown(delimiter)}. Give one character, or tab.")
@@ -147,10 +169,18 @@ def _from_a_code_page(content: bytes, source: str) -> str:
     return text
 
 
+def respelled(text: str) -> str:
+    """The usual spelling of a workbook's number, for when it is a name."""
+    return repr(float(text)) if _POINTLESS.fullmatch(text) else text
+
+
 def _text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
     if isinstance(cell, float):
-        # With an exponent, its point cannot be taken for a thousands separator.
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 2**53 else f"{cell:.17e}"
+        # 1.25 becomes 125e-0002, which reads the same under either decimal mark.
+        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent:05}"
     if isinstance(cell, datetime):
         return cell.date().isoformat() if cell.time() == time() else cell.isoformat(sep=" ")
     return cell.isoformat() if isinstance(cell, date) else str(cell)

@@ -10,7 +10,7 @@ DEFAULT_TOLERANCE = 0.005
 """As a fraction of the leading variant's value."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Decision:
     """Whether to `stop`, the `variant` with the least `expected_loss`, and the same in words."""
 
@@ -20,7 +20,7 @@ class Decision:
     tolerance: float
     verdict: str
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return self.verdict
 
 

@@ -102,6 +102,11 @@ class ABTest(Model["ABTestFit"]):
         ]
         return "\n  ".join(["ABTest", *lines, *prior])
 
+    @property
+    def _needed_columns(self) -> list[str]:
+        statistics = ["n", *LIKELIHOODS[self.likelihood].statistics]
+        return [self.variant, *(statistics if self.summarized else [self.response])]
+
     def _bind(self, table: pd.DataFrame) -> Problem:
         statistics, units = read_data(self, table, self.summarized)
         variants = list(statistics.index)

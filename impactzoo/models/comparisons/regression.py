@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from impactzoo.reporting.figures import Figure
+
 
 @dataclass(frozen=True, kw_only=True)
 class ComparedGLM(GLM):
@@ -62,6 +64,10 @@ class ComparedGLMFit(GLMFit):
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """The comparisons' summary."""
         return self.comparisons.summary(interval)
+
+    def plot(self, interval: float = 0.95) -> Figure:
+        """The comparisons' plot."""
+        return self.comparisons.plot(interval=interval)
 
     def _answer_draws(self) -> dict[str, Any]:
         impact = self.comparisons.draws()["impact_absolute"]
