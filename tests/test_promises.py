@@ -2,7 +2,11 @@
 
 import inspect
 import json
+import re
+import shutil
+from functools import cached_property
 from pathlib import Path
+from pydoc import locate
 
 import pandas as pd
 import pytest
@@ -12,6 +16,7 @@ from impactzoo import compat
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored" / "format_1"
+RESULT = r"::: (impactzoo\S+\.[A-Z]\w+)"
 SUMMARIES = json.loads((STORED / "summaries.json").read_text(encoding="utf-8"))
 
 
@@ -30,21 +35,23 @@ def public_interface():
         ]
         return f"{name}{inspect.Signature(arguments)}"
 
-    things = {
-        f"{module.__name__}.{name}": getattr(module, name)
-        for module in (iz, compat, iz.datasets)
-        for name in module.__all__
-    }
-    results = [type(iz.load(STORED / name)) for name in SUMMARIES]
-    for name, thing in (things | {kind.__name__: kind for kind in results}).items():
+    modules = {"iz": iz, "iz.compat": compat, "iz.datasets": iz.datasets}
+    things = {f"{x}.{name}": getattr(m, name) for x, m in modules.items() for name in m.__all__}
+    manual = (HERE.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    results = {name.rpartition(".")[2]: locate(name) for name in re.findall(RESULT, manual)}
+    for name, thing in (things | results).items():
         if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
             yield name
             continue
-        if thing not in results:
+        if name not in results:
             yield described(name, thing)
-        for method, function in inspect.getmembers(thing, inspect.isfunction):
-            if not method.startswith("_"):
-                yield described(f"{name}.{method}", function)
+        fields = getattr(thing, "__dataclass_fields__", {}) if name in results else {}
+        members = dict(inspect.getmembers(thing)) | fields
+        for member in (member for member in members if not member.startswith("_")):
+            if inspect.isfunction(members[member]):
+                yield described(f"{name}.{member}", members[member])
+            elif member in fields or isinstance(members[member], property | cached_property):
+                yield f"{name}.{member}"
     for name, command in get_command(app).commands.items():
         yield f"impactzoo {name} " + " ".join(each.opts[0] for each in command.params)
 
@@ -66,3 +73,11 @@ def test_format_1_opens_whole(name, tmp_path):
         assert fit.log_likelihood().notnull().all()
         assert "<table>" in fit._repr_html_()
         assert fit.plot().png()
+
+
+@pytest.mark.parametrize("file", ["batch.json", "chunks/5feceb66ffc86f38d952786c.json"])
+def test_a_damaged_store_is_explained(file, tmp_path):
+    store = shutil.copytree(STORED / "batch", tmp_path / "batch")
+    (store / file).write_text('{"format": 1}', encoding="utf-8")
+    with pytest.raises(iz.DataError, match="is damaged"):
+        iz.load(store)

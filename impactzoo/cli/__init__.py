@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -35,4 +37,8 @@ def _options(
 
 
 def main() -> None:
+    # Importing JAX and tracing make a million lasting objects. At its usual pace, and again at
+    # exit, the collector would spend a fifth of a short run looking them over.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="impactzoo")

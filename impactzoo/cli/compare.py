@@ -17,8 +17,10 @@ def compare(
     files: Annotated[list[Path], Argument(metavar="A.nc B.nc", help="Fits written by --save.")],
     method: Annotated[str, Option(metavar="NAME", help="auto, loo, kfold or future.")] = "auto",
     folds: Annotated[int, Option(help="Refits of each model, for kfold and future.")] = 5,
-    draws: Annotated[int, Option(help="Of each of a refit's two chains.")] = 1000,
+    draws: Annotated[int, Option(help="Draws kept from each chain of a refit.")] = 1000,
+    chains: options.Chains = 2,
     seed: options.Seed = 0,
+    interval: options.Interval = 0.95,
     as_json: options.Json = False,
     report: options.Report = None,
 ) -> None:
@@ -31,5 +33,7 @@ def compare(
             raise DataError("Give at least two fits, each once.")
         short = len({file.stem for file in files}) == len(files)
         fits = {file.stem if short else str(file): load_fit(file) for file in files}
-        table = comparison.compare(fits, method, folds, draws=draws, seed=seed)
+        table = comparison.compare(
+            fits, method, folds, interval=interval, draws=draws, chains=chains, seed=seed
+        )
         output.deliver_table(table, comparison_page(table))

@@ -5,10 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
-from impactzoo.cli.options import column_names
-from impactzoo.data.arguments import names
-from impactzoo.data.errors import DataError
-from impactzoo.data.messages import shown
+from impactzoo.cli.options import column_names, named_values
 from impactzoo.models.mmm.adstock import GeometricAdstock
 from impactzoo.models.mmm.spec import MMM
 from impactzoo.models.model import Model
@@ -36,7 +33,7 @@ def mmm(
     lags: Annotated[
         int, Option(metavar="ROWS", help="How long spend acts, counting its own row.")
     ] = 8,
-    seasonality: Annotated[
+    yearly_seasonality: Annotated[
         int, Option(metavar="PAIRS", help="Yearly Fourier terms; 0 for none.")
     ] = 2,
     link: Annotated[
@@ -53,22 +50,9 @@ def mmm(
         controls=column_names(controls),
         geo=geo,
         pooling=pooling,
-        exposures=_exposures(exposures),
+        exposures=named_values("--exposures", exposures),
         adstock=GeometricAdstock(lags),
-        yearly_seasonality=seasonality,
+        yearly_seasonality=yearly_seasonality,
         link=link,
         priors=priors,
     )
-
-
-def _exposures(text: str) -> dict[str, str]:
-    pairs = []
-    for item in column_names(text):
-        channel, _, column = (part.strip() for part in item.partition("="))
-        if not (channel and column):
-            raise DataError(
-                f"--exposures has {shown(item)}. Give CHANNEL=COLUMN, such as tv=tv_impressions."
-            )
-        pairs.append((channel, column))
-    names("--exposures", [channel for channel, _ in pairs])
-    return dict(pairs)

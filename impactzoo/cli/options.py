@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from impactzoo.data.arguments import names
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 
@@ -76,13 +77,14 @@ Save = Annotated[
 
 def column_names(text: str) -> list[str]:
     """The names in a list such as "tv, radio". A name with a comma goes in double quotes."""
-    names = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
-    return [name.strip() for name in names if name.strip()]
+    cells = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
+    return [name.strip() for name in cells if name.strip()]
 
 
 def named_values(option: str, text: str) -> dict[str, str]:
     """The entries of a list such as "A=90, B=10"."""
     entries = [entry.rpartition("=") for entry in column_names(text)]
-    if not all(name for name, _, _ in entries):
+    if not all(name and value for name, _, value in entries):
         raise DataError(f"{option} is {shown(text)}. Write NAME=VALUE, with commas between.")
+    names(option, [name.strip() for name, _, _ in entries])
     return {name.strip(): value.strip() for name, _, value in entries}

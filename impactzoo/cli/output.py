@@ -90,9 +90,9 @@ class Output:
         if self.as_json:
             _print_json(_plain(fit.summary(self.interval)))
         else:
-            print_page(fit.page(self.interval))
+            print_page(fit._as_page(self.interval))
         if also:
-            print_message(f"{also.page().title}:", also.page().verdict)
+            print_message(f"{also._as_page().title}:", also._as_page().verdict)
 
         diagnosis = fit.diagnose()
         for problem in diagnosis.problems:
@@ -124,7 +124,7 @@ class Output:
             tables = summary.groupby(level=levels if levels[1:] else 0, sort=False)
             _print_json({key_text(key): _plain(x.droplevel(levels)) for key, x in tables})
         else:
-            print_page(batch.page(self.interval))
+            print_page(batch._as_page(self.interval))
         labels = {"cautions": ("Caution", "yellow"), "problems": ("Problem", "red")}
         for column, (label, colour) in (labels | {"error": ("Error", "red")}).items():
             for key, text in diagnostics[column][diagnostics[column] != ""].items():

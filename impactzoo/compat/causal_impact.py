@@ -89,7 +89,7 @@ class CausalImpact:
     def summary(self, output: str = "summary") -> str:
         """The verdict and its table as text. `"report"` adds the assumptions behind them."""
         report = choice("output", output, ("summary", "report")) == "report"
-        return page_text(self.fit.page(1 - self.alpha), assumptions=report)
+        return page_text(self.fit._as_page(1 - self.alpha), assumptions=report)
 
     def plot(self) -> Figure:
         """The data beside the counterfactual, the pointwise effect and the cumulative effect."""

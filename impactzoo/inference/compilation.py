@@ -141,7 +141,8 @@ def _compile(
             _, (draws, _) = advanced.out_info
             completed = jax.jit(chain.complete).lower(shared, own, own, draws, data)
             compiling.append(pool.submit(completed.compile, options))
-    return Chain._make([*(future.result() for future in compiling), _as_drawn][:3])
+    start, advance, *completion = (future.result() for future in compiling)
+    return Chain(start, advance, completion[0] if complete else _as_drawn)
 
 
 def _as_drawn(number: int, seed: Any, chain: Any, draws: Sites, data: Any) -> Sites:

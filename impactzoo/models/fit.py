@@ -190,7 +190,7 @@ class Fit(Presentable, Generic[ModelT]):
             self._diagnosis = diagnose(self.idata, self._headline(), cautions, self._row_dimension)
         return self._diagnosis
 
-    def page(self, interval: float = 0.95) -> Page:
+    def _as_page(self, interval: float = 0.95) -> Page:
         diagnosis = self.diagnose()
         chains, draws = self._sample_shape
         outcome = "passed its checks" if diagnosis.ok else "FAILED its checks"
@@ -213,7 +213,11 @@ class Fit(Presentable, Generic[ModelT]):
         """
         from impactzoo.reporting.html import write_page
 
-        page = self.page(interval).followed_by(also.page()) if also else self.page(interval)
+        page = (
+            self._as_page(interval).followed_by(also._as_page())
+            if also
+            else self._as_page(interval)
+        )
         write_page(path, page, self.diagnose().table, str(self.model))
 
     def save(self, path: FilePath) -> None:

@@ -34,7 +34,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Page:
-    """A model writes the first six fields, and `Fit.page` adds the rest."""
+    """A model writes the first six fields, and `Fit._as_page` adds the rest."""
 
     title: str
     verdict: str
@@ -56,15 +56,15 @@ class Presentable(ABC):
     """A result that prints as its page."""
 
     @abstractmethod
-    def page(self, interval: float = 0.95) -> Page:
+    def _as_page(self, interval: float = 0.95) -> Page:
         """All that the terminal and the report say, before either lays it out."""
 
     def _repr_html_(self) -> str:
         from impactzoo.reporting.html import page_fragment
 
-        return page_fragment(self.page())
+        return page_fragment(self._as_page())
 
     def __repr__(self) -> str:
         from impactzoo.reporting.terminal import page_text
 
-        return page_text(self.page())
+        return page_text(self._as_page())

@@ -24,4 +24,4 @@ def test_a_kernel_is_calibrated_and_a_planted_bug_is_not(name):
     assert right.plot().png()
     wrong = calibrated(CASES[name], 100, level=0.001, draws=200, planted=True)
     assert not wrong.ok
-    assert "are not uniform" in wrong.page().verdict
+    assert "are not uniform" in wrong._as_page().verdict

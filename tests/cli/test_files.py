@@ -36,7 +36,7 @@ def run(command, file, *flags, **more):
     "command",
     [
         "impact --response y --controls a,b --time day --post 2024-01-27 --priors r",
-        "mmm --response y --channels a --time day --seasonality 0 --lags 1 --warmup 20",
+        "mmm --response y --channels a --time day --yearly-seasonality 0 --lags 1 --warmup 20",
         "ab --response y --variant on",
         "causes --response hit --causes on",
         "comparisons --formula y~a+b --warmup 20",

@@ -34,7 +34,9 @@ def test_the_defaults_are_the_librarys(run, models):
 
 def test_every_flag_reaches_the_model(run, models):
     flags = "--controls price --geo region --pooling none --exposures radio=views --lags 4"
-    result = run(*BASIC, *f"{flags} --seasonality 0 --link log --priors pymc-marketing".split())
+    result = run(
+        *BASIC, *f"{flags} --yearly-seasonality 0 --link log --priors pymc-marketing".split()
+    )
     assert "ROAS" in result.stdout
     assert models == [
         iz.MMM(
@@ -56,7 +58,7 @@ def test_every_flag_reaches_the_model(run, models):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--exposures views", "CHANNEL=COLUMN"),
+        ("--exposures views", "NAME=VALUE"),
         ("--exposures tv=views,tv=price", "more than once"),
         ("--link logit", "Did you mean 'log'"),
         ("--controls prize", "Did you mean 'price'"),

@@ -37,8 +37,8 @@ def test_the_verdict(lift, verdict):
 def test_the_verdict_follows_the_interval_and_not_the_tail():
     fit = handmade_fit(lift=0.555)  # The total is 1.75 sd above 0.
     assert 0.025 < fit.tail_probability < 0.05
-    assert "includes 0" in fit.page(0.95).verdict
-    assert "excludes 0" in fit.page(0.9).verdict
+    assert "includes 0" in fit._as_page(0.95).verdict
+    assert "excludes 0" in fit._as_page(0.9).verdict
 
 
 def test_the_text_gives_the_table_and_the_periods():
@@ -52,7 +52,7 @@ def test_the_text_gives_the_table_and_the_periods():
 def test_no_percentage_is_shown_when_the_baseline_may_be_zero(tmp_path):
     fit = handmade_fit(baseline=0.05)
     assert "relative_effect" in fit.summary().index
-    assert "%" not in fit.page().verdict.replace("95%", "")
+    assert "%" not in fit._as_page().verdict.replace("95%", "")
     for text in (words(fit), Report(fit, tmp_path).text):
         assert "a percentage means nothing" in text
         assert "Relative effect" not in text
@@ -63,7 +63,7 @@ def test_failed_sampling_is_stated_before_the_verdict(tmp_path):
     assert "FAILED" in str(fit)
     assert "Problem: " in str(fit)
     text = Report(fit, tmp_path).text
-    assert text.index("Do not rely") < text.index(fit.page().verdict)
+    assert text.index("Do not rely") < text.index(fit._as_page().verdict)
     assert "There are no controls" in text
 
 

@@ -104,8 +104,12 @@ class ABTest(Model["ABTestFit"]):
 
     @property
     def _needed_columns(self) -> list[str]:
-        statistics = ["n", *LIKELIHOODS[self.likelihood].statistics]
-        return [self.variant, *(statistics if self.summarized else [self.response])]
+        return [self.variant, "n" if self.summarized else self.response]
+
+    @property
+    def _named_columns(self) -> list[str]:
+        statistics = ["mean", *LIKELIHOODS[self.likelihood].statistics] if self.summarized else []
+        return [*self._needed_columns, *statistics]
 
     def _bind(self, table: pd.DataFrame) -> Problem:
         statistics, units = read_data(self, table, self.summarized)

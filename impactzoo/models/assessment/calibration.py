@@ -59,7 +59,7 @@ class Calibration(Presentable):
         worst = self.ranks[self.table["p_value"].sort_values().index[:12]]
         return ranks_figure(worst, KEPT + 1, self.level / len(self.table))
 
-    def page(self, interval: float | None = None) -> Page:
+    def _as_page(self, interval: float | None = None) -> Page:
         setting = (
             f"in {count(len(self.ranks), 'simulation')}, at a family-wise {percentage(self.level)}"
         )

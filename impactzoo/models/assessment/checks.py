@@ -39,7 +39,7 @@ class PredictiveCheck(Presentable):
 
         return check_figure(self.observed, self.replicates, self.source, self.ordered)
 
-    def page(self, interval: float | None = None) -> Page:
+    def _as_page(self, interval: float | None = None) -> Page:
         missed = list(self.table.index[self.table["tail"] < EXTREME])
         verdict = (
             f"Data from the {self.source} seldom match the real data's {', '.join(missed)}."

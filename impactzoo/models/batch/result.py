@@ -57,7 +57,7 @@ class Batch(Presentable):
         return table.astype(dict.fromkeys(DIAGNOSTICS[1:4], float))
 
     def plot(self, row: str | None = None, interval: float | None = None) -> Figure:
-        """One row of the summaries across the data sets: by default the first of `page`'s."""
+        """One row of the summaries across the data sets: by default the main one."""
         from impactzoo.reporting.intervals import forest_figure
 
         estimates = self._estimates(interval)
@@ -68,7 +68,7 @@ class Batch(Presentable):
             rows, name, interval or self._interval, name.startswith(("relative", "lift"))
         )
 
-    def page(self, interval: float | None = None) -> Page:
+    def _as_page(self, interval: float | None = None) -> Page:
         return batch_page(self, interval or self._interval)
 
     def report(self, path: FilePath, interval: float | None = None) -> None:

@@ -32,6 +32,8 @@ class Store:
             raise DataError(f"{self.path} is not a batch's store. Give a new or empty folder.")
         request = self._read(self.path / "batch.json")
         check_format(self.path, request.get("format"), "a later impactzoo")
+        if not {"keys", "by", "interval"} <= request.keys():
+            raise _damaged(self.path / "batch.json")
         return request
 
     def claim(self, request: dict[str, Any]) -> None:
@@ -56,12 +58,12 @@ class Store:
         outcomes = {}
         for file in sorted(self.path.glob("chunks/[!.]*.json")):
             for name, entry in self._read(file).items():
-                table = entry["summary"]
-                fit = partial(load_fit, self._fit_path(name))
-                summary = None if table is None else _from_json(table)
-                outcomes[name] = Outcome(
-                    entry["diagnostics"], summary, fit if entry["fit"] else None
-                )
+                try:
+                    fit = partial(load_fit, self._fit_path(name)) if entry["fit"] else None
+                    summary = None if entry["summary"] is None else _from_json(entry["summary"])
+                    outcomes[name] = Outcome(entry["diagnostics"], summary, fit)
+                except (KeyError, TypeError, ValueError):
+                    raise _damaged(file) from None
         return outcomes
 
     def add(self, outcomes: Mapping[Hashable, Outcome]) -> dict[Hashable, Outcome]:
@@ -89,11 +91,15 @@ class Store:
         try:
             return dict(json.loads(path.read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError):
-            raise DataError(f"{path} is damaged. Delete it, and fit the batch again.") from None
+            raise _damaged(path) from None
 
     def _write(self, path: Path, content: Mapping[str, Any]) -> None:
         with atomic_path(path) as temporary:
             temporary.write_text(json.dumps(content), encoding="utf-8")
+
+
+def _damaged(path: Path) -> DataError:
+    return DataError(f"{path} is damaged. Delete it, and fit the batch again.")
 
 
 def _to_json(summary: pd.DataFrame) -> dict[str, Any]:

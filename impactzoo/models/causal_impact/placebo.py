@@ -50,7 +50,7 @@ class Placebos(Presentable):
 
         return placebo_figure(self.table, self.interval)
 
-    def page(self, interval: float | None = None) -> Page:
+    def _as_page(self, interval: float | None = None) -> Page:
         """At the interval that `placebo` was given."""
         placebos, level = self.table[1:], percentage(self.interval)
         verdict = (

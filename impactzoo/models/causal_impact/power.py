@@ -46,7 +46,7 @@ class Power(Presentable):
 
         return power_figure(self.table, self.target)
 
-    def page(self, interval: float | None = None) -> Page:
+    def _as_page(self, interval: float | None = None) -> Page:
         """At the interval that `power` was given."""
         best, target = self.smallest_lift.idxmin(), percentage(self.target)
         verdict = (

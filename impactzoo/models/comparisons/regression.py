@@ -74,7 +74,7 @@ class ComparedGLMFit(GLMFit):
         return {str(name): impact.sel(input=name).to_numpy() for name in impact["input"].values}
 
     def _page(self, interval: float) -> Page:
-        page = self.comparisons.page(interval)
+        page = self.comparisons._as_page(interval)
         regression = GLMFit(self.model, self.idata)
         own = regression._page(interval)
         formula = self._design.formula

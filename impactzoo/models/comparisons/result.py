@@ -119,14 +119,14 @@ class PredictiveComparisons(Presentable):
         blocks = replace(pairing, starts=starts, drawn=None).blocks()
         return weights_figure(name, np.vstack([block.weights for block in blocks]))
 
-    def page(self, interval: float = 0.95) -> Page:
+    def _as_page(self, interval: float = 0.95) -> Page:
         return comparisons_page(self, self._rows.draws, interval)
 
     def report(self, path: FilePath, interval: float = 0.95) -> None:
         """Write the answers and the plots as one HTML file."""
         from impactzoo.reporting.html import write_page
 
-        write_page(path, self.page(interval))
+        write_page(path, self._as_page(interval))
 
     def _sample(self, pairing: Pairing) -> str:
         size = len(self._rows.table)

@@ -159,7 +159,7 @@ def check_fittable(model: MMM, panel: Panel) -> None:
     if model.yearly_seasonality and not isinstance(panel.dates, pd.DatetimeIndex):
         raise DataError(
             "Yearly seasonality needs dates, but the times are numbers. Name a column of dates "
-            "with time= (--time), or set yearly_seasonality=0 (--seasonality 0)."
+            "with time= (--time), or set yearly_seasonality=0 (--yearly-seasonality 0)."
         )
     for index, values in enumerate(panel.response):
         where = f" in geo {shown(panel.geos[index])}" if panel.geos else ""
