@@ -3,6 +3,7 @@
 Figures are medians of three turns. PyMC-Marketing runs once beforehand, to fill its own cache.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measures import report_target, timed
-from benchmarks.peers import REFERENCE, SCRIPTS, interpreter
+from benchmarks.peers import REFERENCE, ROOT, SCRIPTS, interpreter
 
 IMPACT, MIX = REFERENCE / "impact" / "paper_size.csv", REFERENCE / "mmm" / "example.csv"
 OPTIONS = {
@@ -24,8 +25,8 @@ MIX_PEER = "--date date_week --target y --channels x1,x2 --controls event_1,even
 
 def seconds(*command, folder, **environment):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "check": True}
-    command = list(map(str, command))
-    return timed(subprocess.run, command, cwd=folder, env=os.environ | environment, **quiet)[1]
+    environment |= {k: x for k, x in os.environ.items() if not k.startswith(("JAX", "IMPACTZOO"))}
+    return timed(subprocess.run, list(map(str, command)), cwd=folder, env=environment, **quiet)[1]
 
 
 def ours(name, file, folder):
@@ -40,6 +41,7 @@ def ours(name, file, folder):
 
 
 def main(turns):
+    compileall.compile_dir(ROOT / "impactzoo", quiet=1)  # As pip does on installing.
     with tempfile.TemporaryDirectory() as folder:
 
         def peer(name, *arguments):

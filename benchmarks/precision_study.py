@@ -3,6 +3,8 @@
 import sys
 import warnings
 
+import numpy as np
+
 import impactzoo as iz
 from benchmarks.measures import report_target
 from benchmarks.peers import REFERENCE
@@ -13,6 +15,7 @@ CASES = [
     ("impact/vignette.csv", iz.CausalImpact(response="y", post=70)),
     ("impact/paper_size.csv", iz.CausalImpact(response="y", post=365, priors="r")),
     ("impact/germany.csv", iz.CausalImpact(response="West Germany", time="date", post="1990")),
+    ("impact/prop99.csv", iz.CausalImpact(response="California", time="date", post="1989")),
     ("mmm/example.csv", iz.MMM(response="y", time="date_week", channels=["x1", "x2"])),
     (
         "ab/hillstrom.csv",
@@ -29,14 +32,16 @@ def agrees(file, model):
             model, {file: REFERENCE / file}, precision=precision, seed=seed, chains=2
         )
         answers = batch[file]._answer_draws()
-        return {name: x for name, x in answers.items() if name != "actual_total"}
+        return {
+            k: np.reshape(np.asarray(x), (2, -1)) for k, x in answers.items() if k != "actual_total"
+        }
 
-    scores = against_draws(
-        *(
-            {k: x.reshape(2, -1) if x.ndim == 1 else x for k, x in draws(*each).items()}
-            for each in [("float64", 0), ("float32", 1)]
-        )
-    )
+    try:
+        single = draws("float32", 1)
+    except iz.DataError as error:
+        print(f"{file}: refused. {error}")
+        return "float32" in str(error)
+    scores = against_draws(draws("float64", 0), single)
     return report_target(file, largest(scores), at_most=threshold(scores))
 
 

@@ -19,7 +19,7 @@ from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.progress import progress_bar
 from impactzoo.inference.samplers import HMC, NUTS, Sampler
 from impactzoo.inference.settings import Settings, checked_seed
-from impactzoo.models.problem import Problem, check_size
+from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +95,7 @@ class Model(Spec, ABC, Generic[Result]):
         """
         settings = self._checked(Settings(draws, chains, seed, warmup, sampler, device, precision))
         problem = self._bind(self._as_table(data))
-        check_size(problem, settings)
+        problem.check(settings)
 
         from impactzoo.inference.chains import run_chains
 

@@ -43,6 +43,15 @@ class Problem(ABC):
         """Roughly, if they grow with the data."""
         return 20
 
+    def check(self, settings: Settings) -> None:
+        """Refuse settings under which sampling would fail."""
+        if (size := self.values_per_draw * settings.draws * settings.chains) > MOST_VALUES:
+            raise DataError(
+                f"The draws would take about {8 * size / 1e9:,.0f} GB, above the limit of "
+                f"{8 * MOST_VALUES / 1e9:g}. Use at most {MOST_VALUES // self.values_per_draw:,} "
+                "draws over all chains, or fewer rows, such as daily totals for hourly ones."
+            )
+
     def digest(self, draws: Draws, interval: float) -> Digest | None:
         """Where a batch can have this without building the fit."""
         return None
@@ -81,12 +90,3 @@ class Problem(ABC):
     @abstractmethod
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
         """The groups of a simulation from the prior, in the user's units."""
-
-
-def check_size(problem: Problem, settings: Settings) -> None:
-    if (size := problem.values_per_draw * settings.draws * settings.chains) > MOST_VALUES:
-        raise DataError(
-            f"The draws would take about {8 * size / 1e9:,.0f} GB, above the limit of "
-            f"{8 * MOST_VALUES / 1e9:g}. Use at most {MOST_VALUES // problem.values_per_draw:,} "
-            "draws over all chains, or fewer rows, such as daily totals in place of hourly ones."
-        )

@@ -105,3 +105,11 @@ except iz.DataError:
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout.strip() == "False"
+
+
+def test_float32_is_refused_where_rounding_would_swamp_the_noise():
+    random = np.random.default_rng(0)
+    x = random.normal(size=60).cumsum()
+    data = pd.DataFrame({"y": x + random.normal(0, 1e-3, 60), "x": x})
+    with pytest.raises(iz.DataError, match="Use float64"):
+        iz.CausalImpact(response="y", post=50).fit(data, precision="float32")

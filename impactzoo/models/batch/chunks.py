@@ -18,7 +18,7 @@ from impactzoo.inference.settings import Settings
 from impactzoo.inference.turns import TURN, aside
 from impactzoo.models.batch.members import seed_of
 from impactzoo.models.model import Model
-from impactzoo.models.problem import Problem, check_size
+from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     from impactzoo.inference.chains import Draws, Target
@@ -88,7 +88,7 @@ def _bind(chunk: Chunk, key: Hashable) -> _Member:
     model, table = chunk.tasks[key]
     model = model._for_key(key)
     problem = model._bind(model._as_table(table))
-    check_size(problem, chunk.settings)
+    problem.check(chunk.settings)
     settings = replace(chunk.settings, seed=seed_of(chunk.settings.seed, key))
     return _Member(model, problem, problem.target(settings.sampler), settings)
 

@@ -13,6 +13,7 @@ from impactzoo.counterfactual.summary import summarize
 from impactzoo.inference.chains import Draws, Target
 from impactzoo.inference.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import Sampler
+from impactzoo.inference.settings import Settings
 from impactzoo.inference.simulation import simulate
 from impactzoo.models.causal_impact.assembly import Units, assemble
 from impactzoo.models.causal_impact.cautions import Evidence, cautions
@@ -24,6 +25,7 @@ from impactzoo.models.causal_impact.level_paths import with_paths
 from impactzoo.models.causal_impact.observations import Observations
 from impactzoo.models.causal_impact.presets import PRESETS
 from impactzoo.models.causal_impact.program import complete, guess, structural_time_series
+from impactzoo.models.causal_impact.rounding import check_single_precision
 from impactzoo.models.causal_impact.spec import CausalImpact
 from impactzoo.models.problem import SAMPLE, Digest, Problem
 
@@ -48,6 +50,11 @@ class CausalImpactProblem(Problem):
     def values_per_draw(self) -> int:
         walking = 0 if self.series.inclusion.size else len(self.data.regressors)
         return len(self.series.response) * (2 + len(self.series.blocks) + walking)
+
+    def check(self, settings: Settings) -> None:
+        super().check(settings)
+        if settings.precision == "float32":
+            check_single_precision(self.data)
 
     def digest(self, draws: Draws, interval: float) -> Digest | None:
         if "total" not in draws or self.model.transform:
