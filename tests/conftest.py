@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -12,6 +13,10 @@ settings.load_profile("seeded")
 if "IMPACTZOO_CACHE" not in os.environ:
     CACHE = tempfile.TemporaryDirectory()
     os.environ["IMPACTZOO_CACHE"] = CACHE.name
+
+# Tracing makes millions of lasting objects, and these spare looking at them and labelling them.
+gc.set_threshold(200_000)
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
 

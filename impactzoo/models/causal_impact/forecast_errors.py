@@ -9,6 +9,7 @@ from impactzoo.inference.chains import Draws
 from impactzoo.inference.compilation import TRACING
 from impactzoo.inference.kernel import Sites
 from impactzoo.models.causal_impact import program
+from impactzoo.models.causal_impact.blocks import RandomWalk
 from impactzoo.models.causal_impact.program import Series
 
 ENOUGH_DRAWS = 200
@@ -24,7 +25,7 @@ def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
         residuals = residuals - series.regressors @ draws["coefficient"][0, :ENOUGH_DRAWS].mean(0)
     fitted = np.flatnonzero(series.observed)
     errors = np.full(len(residuals), np.nan)
-    if "total" in draws:
+    if series.blocks == (RandomWalk("level", 1),) and center.keys() >= {"level_sd", "noise_sd"}:
         errors[fitted] = _of_a_level(center, series, fitted, residuals[fitted])
     else:
         with TRACING, jax.enable_x64(True):
@@ -57,7 +58,7 @@ def _filtered(center: Sites, series: Series, residuals: Array) -> tuple[Array, A
 def _of_a_level(
     center: Draws, series: Series, rows: np.ndarray, residuals: np.ndarray
 ) -> list[float]:
-    """The same filter on plain floats, since a batch of these fits cannot afford a call to JAX."""
+    """The same filter on plain floats, which spares the simplest model a compilation."""
     noise = float(center["noise_sd"]) ** 2
     drift = float(center["level_sd"]) ** 2
     mean = float(series.initial_mean[0])
