@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/impactzoo demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/test_docs.py
 
 lint: install
 	$(BIN)/ruff check .
@@ -22,8 +22,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Builds the manual, and runs its examples.
 docs: install
 	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/pytest --numprocesses 2 tests/test_docs.py
 
 # Builds the wheel, installs it apart from the checkout, and runs every model from it.
 wheel: install

@@ -17,6 +17,8 @@ if "IMPACTZOO_CACHE" not in os.environ:
 # Tracing makes millions of lasting objects, and these spare looking at them and labelling them.
 gc.set_threshold(200_000)
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+# Code that runs once need not be optimised. The samplers set their own level.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
 

@@ -11,7 +11,7 @@ from numpyro import handlers
 
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed
-from impactzoo.inference.compilation import default_key
+from impactzoo.inference.compilation import with_any_generator
 from impactzoo.inference.hamiltonian import Hamiltonian, HamiltonianState
 from impactzoo.inference.kernel import Kernel, ProgramFunction, Sites
 from impactzoo.inference.samplers import HMC, NUTS
@@ -56,7 +56,7 @@ class Alternating(Kernel):
 
     def step(self, state: AlternatingState, data: Any) -> AlternatingState:
         key, update_key = jax.random.split(state.key)
-        drawn = self.update(default_key(update_key), dict(state.draw), data)
+        drawn = with_any_generator(lambda key: self.update(key, dict(state.draw), data), update_key)
         shapes = {name: state.draw[name].shape for name in self.sites}
         if not isinstance(drawn, dict) or {k: jnp.shape(x) for k, x in drawn.items()} != shapes:
             wanted = listed(f"{name} of shape {shape}" for name, shape in shapes.items())

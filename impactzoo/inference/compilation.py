@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,8 @@ BLOCK = 250
 
 Completion = Callable[[Array, Sites, Any], Sites]
 """(key, draw, data) → what is stored of a draw. It draws whatever the kernel integrated out."""
+
+Drawn = TypeVar("Drawn")
 
 TRACING = threading.RLock()
 """NumPyro's handlers are not thread-safe."""
@@ -54,9 +56,13 @@ def root_key(seed: Array | int) -> Array:
     return jax.random.key(seed, impl="philox4x32")
 
 
-def default_key(key: Array) -> Array:
-    """A key of JAX's default generator, since some distributions (the Poisson) accept no other."""
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
+def with_any_generator(draw: Callable[[Array], Drawn], key: Array) -> Drawn:
+    """`draw(key)`, or if it refuses Philox, as the Poisson does, the same with JAX's default."""
+    try:
+        return draw(key)
+    except NotImplementedError:
+        bits = jax.random.bits(key, (2,), jnp.uint32)
+        return draw(jax.random.wrap_key_data(bits, impl="threefry2x32"))
 
 
 class Lanes(NamedTuple):

@@ -11,7 +11,7 @@ from numpyro import handlers
 
 from impactzoo.data.errors import DataError
 from impactzoo.inference.chains import Draws
-from impactzoo.inference.compilation import TRACING, default_key, root_key
+from impactzoo.inference.compilation import TRACING, root_key, with_any_generator
 from impactzoo.inference.kernel import ProgramFunction, Sites
 
 
@@ -27,9 +27,12 @@ class _Unobserved(handlers.uncondition):
 
 def run_forward(program: ProgramFunction, key: Array, data: Any) -> Sites:
     """One draw of every sample and deterministic site."""
+
+    def run(key: Array) -> dict[str, Any]:
+        return handlers.trace(handlers.seed(_Unobserved(program), key)).get_trace(data)
+
     try:
-        seeded = handlers.seed(_Unobserved(program), default_key(key))
-        trace = handlers.trace(seeded).get_trace(data)
+        trace = with_any_generator(run, key)
     except NotImplementedError as error:
         raise DataError(
             "One of the distributions cannot be drawn from. Give every site a proper prior."

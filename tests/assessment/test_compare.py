@@ -144,11 +144,11 @@ def test_only_like_answers_are_averaged(fits):
 
 def test_refits_keep_the_rows_that_lags_read():
     lagged = iz.SpikeSlab(lags={"a": [0, 2]})
-    fit = replace(MODELS["level"], regression=lagged, post=26).fit(DATA.drop(20))
+    fit = replace(MODELS["level"], controls=["a"], regression=lagged, post=26).fit(DATA.drop(20))
     again = fit._refit_model.fit(fit._table())
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
     assert iz.compare({"only": fit}, folds=2).attrs["observations"] == 9
-    assert len(fit.placebo(dates=2).table) == 5
+    assert len(fit.placebo(dates=2).table.loc["date"]) == 2
 
 
 def test_a_group_that_is_held_out_whole_is_drawn_from_its_prior():

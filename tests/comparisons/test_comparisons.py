@@ -18,6 +18,7 @@ from impactzoo.models.causal_impact.result import CausalImpactFit
 from impactzoo.models.comparisons import plan, predictors
 from impactzoo.models.mmm.result import MMMFit
 from tests.support.monte_carlo import assert_agree
+from tests.support.zoo import MODELS
 
 MEASURES = ["per_unit", "per_unit_absolute", "impact", "impact_absolute"]
 THEIRS = ["PerUnitInput.Signed", "PerUnitInput.Absolute", "Impact.Signed", "Impact.Absolute"]
@@ -218,8 +219,8 @@ def test_the_report_shows_names_as_text(tmp_path):
 @pytest.mark.parametrize(
     ("predictor", "options", "message"),
     [
-        (MMMFit(None, None), {}, "compute_counterfactual_contributions_dataset"),
-        (CausalImpactFit(None, None), {}, "fit.effects"),
+        (MMMFit(MODELS["mmm"], None), {}, "compute_counterfactual_contributions_dataset"),
+        (CausalImpactFit(MODELS["level"], None), {}, "fit.effects"),
         (iz.GLM("u ~ v"), {}, "not been fitted"),
         (3, {}, "Give a fit"),
         (lambda d: d, {}, "did not return|returned"),

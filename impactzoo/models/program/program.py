@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 from jax import Array
 from numpyro import handlers
 
-from impactzoo.inference.compilation import TRACING, default_key
+from impactzoo.inference.compilation import TRACING, with_any_generator
 from impactzoo.inference.densities import run_with, site_log_density
 from impactzoo.inference.kernel import Sites
 from impactzoo.inference.sites import Site, is_latent, site_shape
@@ -53,7 +53,10 @@ class Record:
     program: ByName
 
     def __call__(self, key: Array, draw: Sites, columns: dict[str, Any]) -> Sites:
-        key, fresh_key = jax.random.split(default_key(key))
+        return with_any_generator(lambda key: self._recorded(key, draw, columns), key)
+
+    def _recorded(self, key: Array, draw: Sites, columns: dict[str, Any]) -> Sites:
+        key, fresh_key = jax.random.split(key)
         trace = run_with(handlers.seed(self.program, fresh_key), columns, draw)
         if not (sites := observed_sites(trace)):
             return draw
