@@ -98,13 +98,21 @@ def speed():
 
     model, data = iz.CausalImpact(response="y", post=PRE_ROWS), iz.read_table(FILE)
     model.fit(data, draws=10, warmup=0, chains=1)
-    fit, seconds = timed(model.fit, data, draws=10_000, chains=1)
-    ours = fit.diagnose().table.loc["total_effect", "ess_bulk"] / seconds
-    result, draws = peer_draws("boom", 1)
-    theirs = smallest_ess([draws["cum_counterfactual"]]) / result["seconds"]
-    return report_target(
-        f"{ours:.0f} ESS/s over BayesBoom's {theirs:.0f}", ours / theirs, at_least=20
-    )
+    runs = []
+    for seed in range(1, 6):
+        fit, seconds = timed(model.fit, data, draws=10_000, chains=1, seed=seed)
+        result, draws = peer_draws("boom", seed)
+        runs.append(
+            {
+                "ours": fit.diagnose().table.loc["total_effect", "ess_bulk"] / seconds,
+                "BayesBoom": smallest_ess([draws["cum_counterfactual"]]) / result["seconds"],
+                "its slowest quantity": smallest_ess(draws.values()) / result["seconds"],
+            }
+        )
+    print(pd.DataFrame(runs).round())
+    rates = pd.DataFrame(runs).median()
+    ratio = rates["ours"] / rates["BayesBoom"]
+    return report_target("Median ESS/s of the total, over BayesBoom's", ratio, at_least=20)
 
 
 def coverage():

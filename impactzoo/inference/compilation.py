@@ -146,7 +146,7 @@ def _compile(
         if complete:
             _, (draws, _) = advanced.out_info
             completed = jax.jit(chain.complete).lower(shared, own, own, draws, data)
-            compiling.append(pool.submit(completed.compile, options))
+            compiling.append(pool.submit(completed.compile, compiler_options(vectorized=True)))
     start, advance, *completion = (future.result() for future in compiling)
     return Chain(start, advance, completion[0] if complete else _as_drawn)
 

@@ -17,6 +17,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
+from impactzoo.inference.choices import first, pick
+
 
 class Slab(NamedTuple):
     """The prior of the included coefficients. A mean of None is 0, and spares work."""
@@ -92,7 +94,7 @@ class Tableau(NamedTuple):
             return tableau
         return jax.lax.while_loop(
             lambda tableau: jnp.any(tableau.included != included),
-            lambda tableau: tableau.flip(_first(tableau.included != included)),
+            lambda tableau: tableau.flip(first(tableau.included != included)),
             tableau,
         )
 
@@ -151,7 +153,7 @@ def _scan_columns(tableau: Tableau, log_odds: Array, uniforms: Array) -> Tableau
 
     def next_flip(tableau: Tableau, start: Array | int) -> Array:
         odds = tableau.gains() + jnp.where(tableau.included, -log_odds, log_odds)
-        return _first((odds > thresholds) & (jnp.arange(count) >= start))
+        return first((odds > thresholds) & (jnp.arange(count) >= start))
 
     def flip(current: tuple[Tableau, Array]) -> tuple[Tableau, Array]:
         tableau, index = current
@@ -171,19 +173,8 @@ def _swap(tableau: Tableau, log_odds: Array, uniforms: Array) -> Tableau:
     free = jnp.isfinite(log_odds)
 
     def swap(tableau: Tableau) -> Tableau:
-        tableau = tableau.flip(_pick(tableau.included & free, uniforms[0]))
+        tableau = tableau.flip(pick(tableau.included & free, uniforms[0]))
         odds = jnp.where(~tableau.included & free, tableau.gains() + log_odds, -jnp.inf)
-        return tableau.flip(_pick(jnp.exp(odds - odds.max()), uniforms[1]))
+        return tableau.flip(pick(jnp.exp(odds - odds.max()), uniforms[1]))
 
     return jax.lax.cond(jnp.any(tableau.included & free), swap, lambda tableau: tableau, tableau)
-
-
-def _first(mask: Array) -> Array:
-    """The first index at which `mask` holds, or its length."""
-    return jnp.min(jnp.where(mask, jnp.arange(mask.size), mask.size))
-
-
-def _pick(weights: Array, uniform: Array) -> Array:
-    """An index with probability proportional to its weight."""
-    cumulative = (jnp.tri(weights.size) * weights).sum(1)
-    return _first(cumulative > uniform * cumulative[-1])

@@ -28,10 +28,14 @@ class Mixing(NamedTuple):
     def add(self, before: Array, after: Array) -> "Mixing":
         return Mixing(self.values.add(after), self.squared_jumps + (after - before) ** 2)
 
-    def sweeps_needed(self, sweeps: Array, negligible: Array) -> Array:
+    def sweeps_needed(
+        self, sweeps: Array, negligible: Array, most_growth: Array | int = 4
+    ) -> Array:
         """Enough for the slowest value. One whose variance is `negligible` does not count."""
         jumps = self.squared_jumps / (2 * self.values.size)
         autocorrelation = 1 - (jumps + negligible) / (self.values.variance + negligible)
-        slowest = jnp.clip(jnp.max(autocorrelation, initial=0.0), 0.01, 0.99)
-        factor = jnp.clip(jnp.log(TARGET_AUTOCORRELATION) / jnp.log(slowest), 0.5, 4)
+        # The largest of many estimates is well above 0 even where the draws are independent.
+        slowest = jnp.max(autocorrelation, initial=0.0)
+        slowest = jnp.clip(slowest - 2 * jnp.sqrt((1 - slowest**2) / self.values.size), 0.01, 0.99)
+        factor = jnp.clip(jnp.log(TARGET_AUTOCORRELATION) / jnp.log(slowest), 0.25, most_growth)
         return jnp.clip(jnp.round(sweeps * factor), 1, MOST_SWEEPS).astype(int)

@@ -1,6 +1,6 @@
 """The filter, the smoother and the simulators against one dense normal distribution.
 
-Three models hold every component between them, since each new structure must be compiled.
+Four models hold every component between them, since each new structure must be compiled.
 """
 
 from functools import partial
@@ -97,6 +97,14 @@ def reverting_trend_and_autoregression(oracle):
     }
 
 
+def damped_trend(oracle):
+    oracle.reverting_trend(0.1, 0.07, 0.8, SEEN[0], 1, 0)
+    del oracle.paths["long_run_slope"]
+    components = [iz.SemiLocalLinearTrend(long_run_slope_sd=0)]
+    draw = {"level_sd": 0.1, "slope_sd": 0.07, "slope_persistence": 0.8}
+    return {"components": components, "controls": [], "priors": "paper"}, draw
+
+
 class Case(NamedTuple):
     series: program.Series
     draw: dict
@@ -110,7 +118,12 @@ class Case(NamedTuple):
 
 @pytest.fixture(
     scope="module",
-    params=[level_and_seasons, trend_and_drifting_terms, reverting_trend_and_autoregression],
+    params=[
+        level_and_seasons,
+        trend_and_drifting_terms,
+        reverting_trend_and_autoregression,
+        damped_trend,
+    ],
 )
 def case(request):
     oracle = dense.DenseSeries(ROWS)

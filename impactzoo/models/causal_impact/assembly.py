@@ -137,9 +137,12 @@ def _term(part: Component, rows: int) -> Term:
                 slope_sd=part.slope_sd,
             )
         case SemiLocalLinearTrend():
+            trend: blocks.Block = blocks.RevertingTrend(part.name, 3)
+            if part.long_run_slope_sd == 0:
+                trend = blocks.DampedTrend(part.name, 2)
             return observe_first(
-                blocks.RevertingTrend(part.name, 3),
-                [part.initial_sd, 0, part.long_run_slope_sd],
+                trend,
+                [part.initial_sd, 0, part.long_run_slope_sd][: trend.size],
                 level_sd=part.level_sd,
                 slope_sd=part.slope_sd,
                 slope_persistence=part.persistence,

@@ -78,7 +78,19 @@ class LinearTrend(Block):
         return {"slope": states[:, 1]}
 
 
-class RevertingTrend(LinearTrend):
+class DampedTrend(LinearTrend):
+    """Eq. 2.4 with D = 0, on the states (μ, δ)."""
+
+    def advance(self, values: Sites, state: Array, time: Array) -> Array:
+        level, slope = state
+        return jnp.stack([level + slope, values["slope_persistence"] * slope])
+
+    def initial_root(self, values: Sites, initial_sd: Array) -> Array:
+        stationary_sd = values["slope_sd"] / jnp.sqrt(1 - values["slope_persistence"] ** 2)
+        return jnp.diag(initial_sd.at[1].set(stationary_sd))
+
+
+class RevertingTrend(DampedTrend):
     """Eq. 2.4, on the states (μ, δ − D, D). As a state, D is integrated out with the rest."""
 
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
@@ -86,10 +98,6 @@ class RevertingTrend(LinearTrend):
         return jnp.stack(
             [level + excess + long_run, values["slope_persistence"] * excess, long_run]
         )
-
-    def initial_root(self, values: Sites, initial_sd: Array) -> Array:
-        stationary_sd = values["slope_sd"] / jnp.sqrt(1 - values["slope_persistence"] ** 2)
-        return jnp.diag(initial_sd.at[1].set(stationary_sd))
 
     def readings(self, states: Array) -> Sites:
         return {"slope": states[:, 1] + states[:, 2], "long_run_slope": states[0, 2]}

@@ -15,6 +15,9 @@ from impactzoo.models.causal_impact import program
 from impactzoo.models.causal_impact.assembly import USUAL_ROWS
 from impactzoo.models.causal_impact.program import Series
 
+MOST_DIVIDING = 3
+"""With more, warm-up would see too little of each region."""
+
 
 def parameters_at(series: Series, position: Array) -> tuple[Array, Sites]:
     """The prior's log density in these coordinates, and the sites."""
@@ -35,6 +38,13 @@ def position_of(series: Series, values: Sites) -> Array:
     bend = _bend(series) * latent
     rising = (1 - bend + jnp.sqrt((1 - bend) ** 2 + 4 * bend * jnp.abs(own))) / 2
     return (own / jnp.where(own > 0, rising, 1 + 2 * bend)).at[0].add(_shift(series, own))
+
+
+def region_of(series: Series, position: Array) -> Array:
+    """One flag for each combination of multiples that are 0, set for the position's own."""
+    dividing = np.flatnonzero(_latent(series))[:MOST_DIVIDING]
+    patterns = np.arange(2**dividing.size)[:, None] >> np.arange(dividing.size) & 1
+    return (patterns == (position[dividing] > 0)).all(1)
 
 
 def _bend(series: Series) -> Array:

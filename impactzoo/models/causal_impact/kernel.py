@@ -20,13 +20,14 @@ from impactzoo.inference.metropolis import TARGET_ACCEPTANCE, Proposal
 from impactzoo.inference.spike_slab import Tableau, uniforms_needed, update_inclusion
 from impactzoo.inference.thinning import Mixing
 from impactzoo.models.causal_impact import program
-from impactzoo.models.causal_impact.coordinates import parameters_at, position_of
+from impactzoo.models.causal_impact.coordinates import parameters_at, position_of, region_of
 from impactzoo.models.causal_impact.program import Series
 
 WINDOW_ENDS = (0.06, 0.14, 0.26, 0.44, 0.68, 1.0)
 SEARCH, LEAP = 0.4, 2.0
 """For this share of the warm-up, half the proposals are leaps of this size. Under a firm prior on
 the level, the posterior's main mode can lie far from the prior's guess."""
+SHORT_SERIES = 200
 RARE_FLIPS = 0.03
 """A control that is nearly always in or out has this variance or less, and sets no pace."""
 
@@ -60,7 +61,8 @@ class Tuning(NamedTuple):
     warmup: Array
     sweeps: Array
     proposal: Proposal
-    positions: Moments
+    regions: Moments
+    """Of every sweep's position since the early windows, with a first axis for the regions."""
     mixing: Mixing
 
 
@@ -70,6 +72,9 @@ class GibbsState(NamedTuple):
     stats: Sites
     current: Evaluation
     tuning: Tuning
+
+
+Carry = tuple[Array, Evaluation, Array, Moments]
 
 
 @dataclass(frozen=True)
@@ -87,12 +92,13 @@ class CollapsedGibbs(Kernel):
             position = position_of(data, values)
         included = (values or {}).get("included", data.inclusion == 1)
         current = _evaluate(data, position, jnp.asarray(included, bool))
+        regions = region_of(data, center)
         tuning = Tuning(
             steps=jnp.zeros((), int),
             warmup=jnp.asarray(warmup, int),
             sweeps=jnp.asarray(max(center.size, 1), int),
-            proposal=Proposal.around(center),
-            positions=Moments.empty(center.size, dense=True),
+            proposal=Proposal.around(center, regions.size),
+            regions=jax.vmap(lambda _: Moments.empty(center.size, dense=True))(regions),
             mixing=Mixing.empty(current.monitored.size),
         )
         stats = _stats(data, current, jnp.zeros(()), tuning.sweeps)
@@ -102,22 +108,26 @@ class CollapsedGibbs(Kernel):
         tuning = state.tuning
         searching = tuning.steps < SEARCH * tuning.warmup
 
-        def sweep(
-            _: Array, carry: tuple[Array, Evaluation, Array]
-        ) -> tuple[Array, Evaluation, Array]:
-            key, current, accepted = carry
+        def sweep(_: Array, carry: Carry) -> Carry:
+            key, current, accepted, regions = carry
             key, sweep_key = jax.random.split(key)
             current, acceptance = _sweep(sweep_key, data, current, tuning.proposal, searching)
-            return key, current, accepted + acceptance
+            here = region_of(data, current.position)
+            regions = jax.vmap(lambda x, own: select(own, x.add(current.position), x))(
+                regions, here
+            )
+            return key, current, accepted + acceptance, regions
 
-        key, current, accepted = jax.lax.fori_loop(
-            0, tuning.sweeps, sweep, (state.key, state.current, jnp.zeros(()))
+        key, current, accepted, regions = jax.lax.fori_loop(
+            0, tuning.sweeps, sweep, (state.key, state.current, jnp.zeros(()), tuning.regions)
         )
         acceptance_rate = accepted / tuning.sweeps
         stats = _stats(data, current, acceptance_rate, tuning.sweeps)
         tuning = jax.lax.cond(
             tuning.steps < tuning.warmup,
-            lambda: _tune(tuning, state.current, current, acceptance_rate),
+            lambda: _tune(
+                data, tuning._replace(regions=regions), state.current, current, acceptance_rate
+            ),
             lambda: tuning,
         )
         return GibbsState(key, current.draw, stats, current, tuning)
@@ -139,9 +149,10 @@ def _sweep(
     normal_key, uniform_key = jax.random.split(key)
     columns = series.inclusion.size
     normals = jax.random.normal(normal_key, (proposal.normals_needed,))
-    uniforms = jax.random.uniform(uniform_key, (2 + uniforms_needed(columns),))
+    own = 2 + proposal.uniforms_needed
+    uniforms = jax.random.uniform(uniform_key, (own + uniforms_needed(columns),))
 
-    position, log_ratio = proposal.move(current.position, normals)
+    position, log_ratio = proposal.move(current.position, normals, uniforms[2:own])
     leaps = searching & (uniforms[1] < 0.5)
     far = current.position + LEAP * normals[: position.size]
     position, log_ratio = select(leaps, (far, jnp.zeros(())), (position, log_ratio))
@@ -150,7 +161,7 @@ def _sweep(
     acceptance = jnp.where(jnp.isfinite(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0.0)
     current = select(uniforms[0] < acceptance, proposed, current)
     if columns:
-        tableau = update_inclusion(current.tableau, series.inclusion, uniforms[2:])
+        tableau = update_inclusion(current.tableau, series.inclusion, uniforms[own:])
         current = current._replace(tableau=tableau)
     return current, jnp.where(leaps, TARGET_ACCEPTANCE, acceptance)
 
@@ -161,26 +172,38 @@ def _stats(series: Series, current: Evaluation, acceptance_rate: Array, sweeps: 
     return {"acceptance_rate": acceptance_rate, "lp": log_density, "n_steps": sweeps}
 
 
-def _tune(tuning: Tuning, before: Evaluation, after: Evaluation, acceptance_rate: Array) -> Tuning:
+def _fewest_sweeps(series: Series, proposal: Proposal) -> Array:
+    """A window can miss the tails, where a joint proposal sticks more the larger it is.
+
+    A short series leaves long tails to sds that are multiples of the noise, and is cheap to sweep.
+    """
+    regions, size = proposal.center.shape
+    long_tails = (regions > 1) & (series.observed.sum() < SHORT_SERIES)
+    return (size - 1) * (1 + long_tails)
+
+
+def _tune(
+    series: Series, tuning: Tuning, before: Evaluation, after: Evaluation, acceptance_rate: Array
+) -> Tuning:
     """One step of warm-up. Each window refits the proposal and the sweeps a draw."""
     tuning = tuning._replace(
         steps=tuning.steps + 1,
-        proposal=tuning.proposal.restride(acceptance_rate, tuning.positions.size),
-        positions=tuning.positions.add(after.position),
+        proposal=tuning.proposal.restride(acceptance_rate, tuning.mixing.values.size),
         mixing=tuning.mixing.add(before.monitored, after.monitored),
     )
 
     def close_window() -> Tuning:
         is_position = jnp.arange(after.monitored.size) < after.position.size
         negligible = jnp.where(is_position, 1e-12, RARE_FLIPS)
-        sweeps = tuning.mixing.sweeps_needed(tuning.sweeps, negligible)
-        # A short window can miss the tails, where a joint proposal sticks more the larger it is.
+        # Early windows measure a proposal that is about to be replaced by a better one.
+        early = tuning.steps < SEARCH * tuning.warmup
+        sweeps = tuning.mixing.sweeps_needed(tuning.sweeps, negligible, jnp.where(early, 2, 4))
         return tuning._replace(
-            sweeps=jnp.maximum(sweeps, after.position.size - 1),
-            proposal=tuning.proposal.refit(tuning.positions),
-            positions=cleared(tuning.positions),
+            sweeps=jnp.maximum(sweeps, _fewest_sweeps(series, tuning.proposal)),
+            proposal=tuning.proposal.refit(tuning.regions, tuning.mixing.values.size),
+            regions=select(early, cleared(tuning.regions), tuning.regions),
             mixing=cleared(tuning.mixing),
         )
 
-    closes = window_closes(tuning.steps, tuning.warmup, WINDOW_ENDS, tuning.positions)
+    closes = window_closes(tuning.steps, tuning.warmup, WINDOW_ENDS, tuning.mixing.values)
     return jax.lax.cond(closes, close_window, lambda: tuning)
