@@ -8,13 +8,17 @@ PYTHON ?= $(shell for version in 3.12 3.13 3.11 3; do \
 	'import sys; assert sys.version_info >= (3, 11); print(sys.executable)' 2>/dev/null \
 	&& break; done)
 
-.PHONY: demo test lint docs wheel install lock
+.PHONY: demo test reference lint docs wheel install lock
 
 demo: install
 	$(BIN)/impactzoo demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/test_docs.py
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/test_docs.py -m "not reference"
+
+# Compares with other tools' answers on outside data, in the folder IMPACTZOO_REFERENCE.
+reference: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m reference
 
 lint: install
 	$(BIN)/ruff check .

@@ -23,6 +23,11 @@ os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
 
 
+def pytest_itemcollected(item):
+    if "reference" in item.fixturenames:
+        item.add_marker("reference")
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of outside data and other tools' answers, which is not ours to distribute."""
