@@ -29,13 +29,20 @@ class Mixing(NamedTuple):
         return Mixing(self.values.add(after), self.squared_jumps + (after - before) ** 2)
 
     def sweeps_needed(
-        self, sweeps: Array, negligible: Array, most_growth: Array | int = 4
+        self,
+        sweeps: Array,
+        negligible: Array,
+        change: tuple[float, Array | float] = (0.5, 4),
+        allowance: float = 0,
     ) -> Array:
-        """Enough for the slowest value. One whose variance is `negligible` does not count."""
+        """Enough for the slowest value, within the factors `change` of the present number.
+
+        A value whose variance is `negligible` does not count. The largest of many estimates is
+        well above 0 even where draws are independent, and the `allowance` is taken off for that.
+        """
         jumps = self.squared_jumps / (2 * self.values.size)
         autocorrelation = 1 - (jumps + negligible) / (self.values.variance + negligible)
-        # The largest of many estimates is well above 0 even where the draws are independent.
         slowest = jnp.max(autocorrelation, initial=0.0)
-        slowest = jnp.clip(slowest - 2 * jnp.sqrt((1 - slowest**2) / self.values.size), 0.01, 0.99)
-        factor = jnp.clip(jnp.log(TARGET_AUTOCORRELATION) / jnp.log(slowest), 0.25, most_growth)
+        slowest = jnp.clip(slowest - allowance * jnp.sqrt(1 - slowest**2), 0.01, 0.99)
+        factor = jnp.clip(jnp.log(TARGET_AUTOCORRELATION) / jnp.log(slowest), *change)
         return jnp.clip(jnp.round(sweeps * factor), 1, MOST_SWEEPS).astype(int)

@@ -28,6 +28,8 @@ SEARCH, LEAP = 0.4, 2.0
 """For this share of the warm-up, half the proposals are leaps of this size. Under a firm prior on
 the level, the posterior's main mode can lie far from the prior's guess."""
 SHORT_SERIES = 200
+ALLOWANCE = 0.15
+"""Two standard errors of an autocorrelation, in the default warm-up's last window."""
 RARE_FLIPS = 0.03
 """A control that is nearly always in or out has this variance or less, and sets no pace."""
 
@@ -197,7 +199,8 @@ def _tune(
         negligible = jnp.where(is_position, 1e-12, RARE_FLIPS)
         # Early windows measure a proposal that is about to be replaced by a better one.
         early = tuning.steps < SEARCH * tuning.warmup
-        sweeps = tuning.mixing.sweeps_needed(tuning.sweeps, negligible, jnp.where(early, 2, 4))
+        change = (0.25, jnp.where(early, 2, 4))
+        sweeps = tuning.mixing.sweeps_needed(tuning.sweeps, negligible, change, ALLOWANCE)
         return tuning._replace(
             sweeps=jnp.maximum(sweeps, _fewest_sweeps(series, tuning.proposal)),
             proposal=tuning.proposal.refit(tuning.regions, tuning.mixing.values.size),
