@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
-from impactzoo.cli.options import named_values
+from impactzoo.cli.options import named_values, switch
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
@@ -32,7 +32,7 @@ def ab(
         str, Option(metavar="NAME", help="mean, median, mu, sigma2 or conversion.")
     ] = "mean",
     smaller_is_better: Annotated[
-        bool, Option("--smaller-is-better", help="For a cost or a delay.")
+        bool, switch("--smaller-is-better", "For a cost or a delay.")
     ] = False,
     margin: Annotated[
         str, Option(metavar="SIZE", help="How far to beat the control: an amount, or such as 2%.")
@@ -47,7 +47,7 @@ def ab(
         str | None, Option(metavar="A=90,B=10", help="The planned shares.", show_default="equal")
     ] = None,
     summarized: Annotated[
-        bool, Option("--summarized", help="The rows are sufficient statistics, not units.")
+        bool, switch("--summarized", "The rows are sufficient statistics, not units.")
     ] = False,
 ) -> Model:
     """Find which variant is best, and what choosing it risks."""

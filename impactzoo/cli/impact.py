@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
-from impactzoo.cli.options import column_names, named_values
+from impactzoo.cli.options import column_names, named_values, switch
 from impactzoo.data.errors import DataError
 from impactzoo.models.causal_impact import components
 from impactzoo.models.causal_impact.spec import CausalImpact
@@ -42,7 +42,7 @@ def impact(
         ),
     ] = None,
     no_controls: Annotated[
-        bool, Option("--no-controls", help="Forecast from the response's own past alone.")
+        bool, switch("--no-controls", "Forecast from the response's own past alone.")
     ] = False,
     season: Annotated[
         list[float] | None,
@@ -53,12 +53,12 @@ def impact(
         ),
     ] = None,
     dynamic: Annotated[
-        bool, Option("--dynamic", help="Let the controls' coefficients drift over time.")
+        bool, switch("--dynamic", "Let the controls' coefficients drift over time.")
     ] = False,
-    log: Annotated[bool, Option("--log", help="Model logs; answer in the data's units.")] = False,
+    log: Annotated[bool, switch("--log", "Model logs; answer in the data's units.")] = False,
     priors: Annotated[str, Option(metavar="PRESET", help="adaptive, r or paper.")] = "adaptive",
     placebo: Annotated[
-        bool, Option("--placebo", help="Also refit at pretend dates, and on each control.")
+        bool, switch("--placebo", "Also refit at pretend dates, and on each control.")
     ] = False,
 ) -> Any:
     """Estimate what an intervention did to a time series."""

@@ -17,6 +17,11 @@ DataFile = Annotated[
 ]
 
 
+def switch(name: str, help: str, **settings: Any) -> Any:
+    """An option that takes no value, which Typer's help would show as taking a <bool>."""
+    return Option(name, help=help, metavar="", **settings)
+
+
 def _reading(metavar: str, help: str) -> Any:
     return Option(
         metavar=metavar, help=help, rich_help_panel="Reading, where the file leaves doubt"
@@ -58,14 +63,14 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.", rich_help_panel=_BATCH)
 ]
 SummariesOnly = Annotated[
-    bool, Option("--summaries-only", help="Store no draws.", rich_help_panel=_BATCH)
+    bool, switch("--summaries-only", "Store no draws.", rich_help_panel=_BATCH)
 ]
 
 Interval = Annotated[
     float, Option(help="The probability inside intervals.", rich_help_panel=_OUTPUT)
 ]
 Json = Annotated[
-    bool, Option("--json", help="Print only the summary, as JSON.", rich_help_panel=_OUTPUT)
+    bool, switch("--json", "Print only the summary, as JSON.", rich_help_panel=_OUTPUT)
 ]
 Report = Annotated[
     Path | None, Option(metavar="OUT.html", help="Write a report.", rich_help_panel=_OUTPUT)

@@ -31,8 +31,9 @@ def batch_page(batch: Batch, interval: float, most: int = 30) -> Page:
         above = (estimates[main]["lower"] > 0).sum()
         below = (estimates[main]["upper"] < 0).sum()
         paragraphs.append(
-            f"Its interval is above 0 in {above:,} and below 0 in {below:,}. With no effect "
-            f"anywhere, about {(1 - interval) * len(found):.1f} would exclude 0 by chance."
+            f"The interval shows a rise in {count(above, 'data set')} and a fall in {below:,}. "
+            f"With no effect anywhere, about {(1 - interval) * len(found):.1f} would show one or "
+            "the other by chance."
         )
     notes = [
         f"{key}: {text}"
