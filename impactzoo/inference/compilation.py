@@ -13,6 +13,8 @@ from jax import Array
 
 from impactzoo.inference.cache import disk_cache
 from impactzoo.inference.kernel import Kernel, Sites
+from impactzoo.inference.process import OURS
+from impactzoo.inference.traces import fingerprint, stored, with_plain_state
 
 BLOCK = 250
 """Draws a call. Python sees the chain between blocks only, for progress and for Ctrl-C."""
@@ -138,7 +140,12 @@ def _compile(
     data = jax.tree.unflatten(form[0], [stand_in(*leaf) for leaf in form[1]])
     shared, own = jax.ShapeDtypeStruct((), whole), stand_in((), whole)
     # This thread traces while the others compile.
-    with disk_cache(), ThreadPoolExecutor() as pool:
+    with disk_cache() as folder, ThreadPoolExecutor() as pool:
+        keeping = OURS.is_set() and device.platform == jax.default_backend() == "cpu"
+        if folder and keeping and (name := fingerprint((kernel, complete, form, lanes, whole))):
+            plain = with_plain_state(chain.start, chain.advance, shared, own, own, data)
+            files = [folder / f"{name}-{role}.trace" for role in Chain._fields]
+            chain = Chain(*map(stored, (*plain, chain.complete), files))
         started = jax.jit(chain.start).lower(shared, own, own, data)
         compiling = [pool.submit(started.compile, options)]
         advanced = jax.jit(chain.advance).lower(shared, started.out_info, data)
