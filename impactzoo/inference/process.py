@@ -3,6 +3,10 @@
 import atexit
 import gc
 import threading
+import time
+
+STARTED = time.time() - 2
+"""Before our first module was read, even by a file system's coarse clock."""
 
 OURS = threading.Event()
 """Set if no one else's code can have changed what our functions do."""

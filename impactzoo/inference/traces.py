@@ -20,30 +20,37 @@ import numpyro
 
 from impactzoo.data.errors import DataError
 from impactzoo.data.files import atomic_path
+from impactzoo.inference.process import STARTED
 
 Function = Callable[..., Any]
 
+_PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def fingerprint(description: Any) -> str | None:
     """Changes with the description, our source, the libraries and JAX's settings.
 
-    It is `None` if the description holds something with no name, such as a local function.
+    It is `None` if the description holds something with no name, such as a local function,
+    or if the source cannot be read.
     """
     libraries = [module.__version__ for module in (jax, jaxlib, np, numpyro)]
+    settings = {name: x for name, x in jax.config.values.items() if "cache" not in name}
     # The pickle is only hashed. `fast` makes equal objects alike, whether or not they are shared.
     pickler = pickle.Pickler(described := io.BytesIO())
     pickler.fast = True
     try:
-        pickler.dump((description, _source_digest(), libraries, repr(jax.config.values)))
-    except (pickle.PicklingError, AttributeError, TypeError, ValueError):
+        pickler.dump((description, _source_digest(), libraries, repr(settings)))
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError, OSError):
         return None
     return hashlib.sha256(described.getvalue()).hexdigest()
 
 
 def stored(function: Function, file: Path) -> Function:
-    """`function`, whose trace comes from the file if that is whole, and otherwise goes there."""
+    """`function`, whose trace comes from the file if that is whole, and otherwise goes there.
+
+    The file's name must tell apart the functions, and the structures and shapes of their arguments.
+    """
 
     def call(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
@@ -51,8 +58,7 @@ def stored(function: Function, file: Path) -> Function:
             flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
             shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves]
             trace = bytes(jax.export.export(flat)(*shapes).serialize())
-            with suppress(DataError), atomic_path(file) as temporary:  # A full disk costs time.
-                temporary.write_bytes(hashlib.sha256(trace).digest() + trace)
+            _write(file, trace)
         return jax.export.deserialize(bytearray(trace)).call(*leaves)
 
     return call
@@ -91,7 +97,15 @@ def _read(file: Path) -> bytes | None:
     return trace if hashlib.sha256(trace).digest() == checksum else None
 
 
+def _write(file: Path, trace: bytes) -> None:
+    """A failure costs only time. After an upgrade in mid-run, the name may be the new source's."""
+    with suppress(DataError, OSError):
+        if all(source.stat().st_ctime < STARTED for source in _PACKAGE.rglob("*.py")):
+            with atomic_path(file) as temporary:
+                temporary.write_bytes(hashlib.sha256(trace).digest() + trace)
+
+
 @cache
 def _source_digest() -> bytes:
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    files = sorted(_PACKAGE.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -4,12 +4,15 @@ import sys
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 
 import impactzoo as iz
 from impactzoo.inference import traces
 from impactzoo.inference.compilation import Lanes, signature
+from impactzoo.inference.exact import Exact
+from impactzoo.models.noisy_or.kernel import FiringGibbs
 
 
 @pytest.mark.parametrize(
@@ -26,6 +29,18 @@ def test_a_trace_is_used_only_if_it_is_whole(damage, expected, tmp_path):
 
 def test_a_trace_that_cannot_be_written_still_runs(tmp_path):
     assert jax.jit(traces.stored(lambda x: 2 * x, tmp_path / "gone" / "a.trace"))(3.0) == 6
+
+
+def test_no_trace_is_kept_if_the_source_changed_after_it_was_imported(tmp_path, monkeypatch):
+    monkeypatch.setattr(traces, "STARTED", 0)
+    assert jax.jit(traces.stored(lambda x: 2 * x, tmp_path / "a.trace"))(3.0) == 6
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_fingerprint_tells_kernels_and_families_of_priors_apart():
+    kernels = [Exact(np.sin), Exact(np.cos), FiringGibbs(0), FiringGibbs(8)]
+    priors = [signature(dist.Normal(0.0, 1.0)), signature(dist.Cauchy(0.0, 1.0))]
+    assert len({traces.fingerprint(each) for each in kernels + priors} - {None}) == 6
 
 
 def test_a_fingerprint_changes_with_whatever_changes_the_trace(monkeypatch):
