@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import impactzoo as iz
 from impactzoo.cli import app
 from impactzoo.models.ab_test import statistics
-from tests.support.monte_carlo import against_draws, against_exact, assert_agree
+from tests.support.monte_carlo import against_chances, against_draws, against_exact, assert_agree
 
 pytestmark = pytest.mark.filterwarnings("ignore::impactzoo.DataWarning")
 
@@ -43,7 +43,8 @@ def sample(likelihood):
 @pytest.mark.parametrize("likelihood", SAMPLES)
 def test_exact_draws_nuts_and_quadrature_agree(likelihood):
     model = replace(MODEL, likelihood=likelihood)
-    exact, nuts = (model.fit(sample(likelihood), sampler=name) for name in ("auto", "nuts"))
+    data = sample(likelihood)
+    exact, nuts = (model.fit(data, sampler=name, draws=4000) for name in ("auto", "nuts"))
     assert exact.idata.attrs["sampler"] == "exact"
     assert_agree(against_draws(*(fit.idata["posterior"].data_vars for fit in (exact, nuts))))
 
@@ -54,7 +55,7 @@ def test_exact_draws_nuts_and_quadrature_agree(likelihood):
         "below upper": mean < summary["upper"].to_numpy(),
     }
     chances = {"best": summary["probability_best"], "below lower": 0.025, "below upper": 0.975}
-    assert_agree(against_exact(events, chances))
+    assert_agree(against_chances(events, chances))
 
 
 @pytest.mark.filterwarnings("ignore:Some draws of mean")

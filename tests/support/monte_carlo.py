@@ -40,6 +40,20 @@ def against_exact(draws: Mapping[str, np.ndarray], means: Mapping[str, np.ndarra
     return scores
 
 
+def against_chances(events: Mapping[str, np.ndarray], chances: Mapping[str, np.ndarray]) -> Scores:
+    """How far the shares of events (chain, draw, ...) lie from known chances.
+
+    The error comes from the chance. From the share, it would shrink just when a rare event falls
+    short, and correct code would fail several times too often.
+    """
+    scores = {}
+    for name, chance in chances.items():
+        size = array_stats.ess(events[name].astype(float), chain_axis=0, draw_axis=1, method="mean")
+        error = np.sqrt(chance * (1 - chance) / size)
+        scores[name] = standardized(events[name].mean((0, 1)) - chance, error)
+    return scores
+
+
 def against_draws(first: Mapping[str, np.ndarray], second: Mapping[str, np.ndarray]) -> Scores:
     """How two independent sets of draws (chain, draw, ...) differ in centre and in spread.
 
