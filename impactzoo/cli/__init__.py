@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -13,7 +15,6 @@ from impactzoo.cli.demo import demo
 from impactzoo.cli.impact import impact
 from impactzoo.cli.mmm import mmm
 from impactzoo.cli.show import show
-from impactzoo.inference.process import claim_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (impact, mmm, ab, causes, comparisons, compare, show, demo):
@@ -36,5 +37,8 @@ def _options(
 
 
 def main() -> None:
-    claim_process()
+    # Importing JAX and tracing make a million lasting objects. At its usual pace, and again at
+    # exit, the collector would spend a fifth of a short run looking them over.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="impactzoo")

@@ -13,17 +13,14 @@ _FOLDER, _WAIT = "jax_compilation_cache_dir", "jax_persistent_cache_min_compile_
 
 
 @contextmanager
-def disk_cache() -> Iterator[Path | None]:
-    """JAX's cache, in our folder and for this block only. A folder that the user gave JAX wins.
-
-    It gives our folder, if that is in use.
-    """
+def disk_cache() -> Iterator[None]:
+    """JAX's cache, in our folder and for this block only. A folder that the user gave JAX wins."""
     before = {name: getattr(jax.config, name) for name in (_FOLDER, _WAIT)}
     folder = None if before[_FOLDER] else _folder()
     try:
         if folder:
             _configure({_FOLDER: str(folder), _WAIT: 0.0})
-        yield folder
+        yield
     finally:
         if folder:
             _configure(before)

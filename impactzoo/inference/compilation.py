@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache, partial
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -14,8 +13,6 @@ from jax import Array
 
 from impactzoo.inference.cache import disk_cache
 from impactzoo.inference.kernel import Kernel, Sites
-from impactzoo.inference.process import OURS
-from impactzoo.inference.traces import fingerprint, stored, with_plain_state
 
 BLOCK = 250
 """Draws a call. Python sees the chain between blocks only, for progress and for Ctrl-C."""
@@ -141,11 +138,7 @@ def _compile(
     data = jax.tree.unflatten(form[0], [stand_in(*leaf) for leaf in form[1]])
     shared, own = jax.ShapeDtypeStruct((), whole), stand_in((), whole)
     # This thread traces while the others compile.
-    with disk_cache() as folder, ThreadPoolExecutor() as pool:
-        # A stored trace is made for JAX's default backend.
-        keeping = OURS.is_set() and device.platform == jax.default_backend() == "cpu"
-        if folder and keeping and (name := fingerprint((kernel, complete, form, lanes, whole))):
-            chain = _with_stored_traces(chain, folder / name, shared, own, own, data)
+    with disk_cache(), ThreadPoolExecutor() as pool:
         started = jax.jit(chain.start).lower(shared, own, own, data)
         compiling = [pool.submit(started.compile, options)]
         advanced = jax.jit(chain.advance).lower(shared, started.out_info, data)
@@ -156,15 +149,6 @@ def _compile(
             compiling.append(pool.submit(completed.compile, compiler_options(vectorized=True)))
     start, advance, *completion = (future.result() for future in compiling)
     return Chain(start, advance, completion[0] if complete else _as_drawn)
-
-
-def _with_stored_traces(chain: Chain, stem: Path, *example: Any) -> Chain:
-    start, advance = with_plain_state(chain.start, chain.advance, *example)
-    return Chain(
-        stored(start, stem.with_suffix(".start.trace")),
-        stored(advance, stem.with_suffix(".advance.trace")),
-        stored(chain.complete, stem.with_suffix(".complete.trace")),
-    )
 
 
 def _as_drawn(number: int, seed: Any, chain: Any, draws: Sites, data: Any) -> Sites:

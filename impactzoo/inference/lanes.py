@@ -80,8 +80,8 @@ def _run(
             if first >= 0:
                 kept.append((compiled.complete(first // BLOCK, seed, chain, draws, data), stats))
             if not kernel.vectorized:
-                jax.block_until_ready(state)  # So that `stop` is seen in time.
-        jax.block_until_ready(state)
+                state.key.block_until_ready()  # So that `stop` is seen in time.
+        state.key.block_until_ready()
 
     def by_lane(parts: Sequence[Any]) -> Draws:
         parts = [
