@@ -8,13 +8,17 @@ PYTHON ?= $(shell for version in 3.12 3.13 3.11 3; do \
 	'import sys; assert sys.version_info >= (3, 11); print(sys.executable)' 2>/dev/null \
 	&& break; done)
 
-.PHONY: demo test reference lint docs wheel install lock
+.PHONY: demo test slow reference lint docs wheel install lock
 
 demo: install
 	$(BIN)/impactzoo demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/test_docs.py -m "not reference"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/test_docs.py -m "not reference and not slow"
+
+# The long statistical and end-to-end tests.
+slow: install
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "slow and not reference"
 
 # Compares with other tools' answers on outside data, in the folder IMPACTZOO_REFERENCE.
 reference: install
@@ -25,6 +29,8 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	sed /exclude_type_checking_imports/d pyproject.toml > $(VENV)/annotations.toml
+	$(BIN)/lint-imports --config $(VENV)/annotations.toml --contract layers --contract models
 
 # Builds the manual, and runs its examples.
 docs: install

@@ -18,7 +18,7 @@ import pandas as pd
 import impactzoo as iz
 from benchmarks.measures import report_target, smallest_ess, timed
 from benchmarks.peers import SCRIPTS, interpreter, run_json
-from impactzoo.inference.devices import cores
+from impactzoo.inference.runtime.devices import cores
 
 MODEL = iz.CausalImpact(response="y", post=70, priors="r")
 LOOP = """

@@ -31,7 +31,7 @@ def agrees(file, model):
         batch = iz.fit_many(
             model, {file: REFERENCE / file}, precision=precision, seed=seed, chains=2
         )
-        answers = batch[file]._answer_draws()
+        answers = batch[file].answers()
         return {
             k: np.reshape(np.asarray(x), (2, -1)) for k, x in answers.items() if k != "actual_total"
         }

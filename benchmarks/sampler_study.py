@@ -124,17 +124,17 @@ CASES = {
 
 
 def calibrated(case, simulations, *, planted=False, **options):
-    problem = type(case.model._bind(table()))
-    right = problem.target
+    problem = type(case.model.prepare(table()))
+    right = problem.sampling_task
 
-    def target(self, sampler):
+    def sampling_task(self, sampler):
         found = right(self, sampler)
         if case.sampler == "by cell":
             found = found._replace(kernel=replace(found.kernel, slots=0))
         return case.bug(found) if planted else found
 
     sampler = "gibbs" if case.sampler == "by cell" else case.sampler
-    with patch.object(problem, "target", target):
+    with patch.object(problem, "sampling_task", sampling_task):
         return iz.calibrate(case.model, table(), simulations, sampler=sampler, **options)
 
 

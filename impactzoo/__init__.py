@@ -1,5 +1,6 @@
 """Bayesian models that answer: what did this cause?"""
 
+from impactzoo._released import install_aliases
 from impactzoo._version import __version__
 from impactzoo.data import datasets
 from impactzoo.data.errors import DataError, DataWarning
@@ -8,10 +9,6 @@ from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.priors import SdPrior
 from impactzoo.inference.samplers import HMC, NUTS
 from impactzoo.models.ab_test.spec import ABTest
-from impactzoo.models.assessment.averaging import model_average, side_by_side
-from impactzoo.models.assessment.calibration import calibrate
-from impactzoo.models.assessment.comparison import compare, plot_comparison
-from impactzoo.models.batch.fitting import fit_many
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
     DynamicRegression,
@@ -23,10 +20,9 @@ from impactzoo.models.causal_impact.components import (
     SpikeSlab,
 )
 from impactzoo.models.causal_impact.spec import CausalImpact
-from impactzoo.models.comparisons.questions import fixed_transition, predictive_comparisons
+from impactzoo.models.glm import compared  # Importing it lets its stored fits open.
 from impactzoo.models.glm.spec import GLM
-from impactzoo.models.loading import load
-from impactzoo.models.mmm.adstock import (
+from impactzoo.models.mmm.curves.adstock import (
     BinomialAdstock,
     DelayedAdstock,
     GeometricAdstock,
@@ -34,9 +30,7 @@ from impactzoo.models.mmm.adstock import (
     WeibullCDFAdstock,
     WeibullPDFAdstock,
 )
-from impactzoo.models.mmm.effects import CustomEffect, Event, LiftTest, PiecewiseTrend
-from impactzoo.models.mmm.priors import MMMPriors
-from impactzoo.models.mmm.saturation import (
+from impactzoo.models.mmm.curves.saturation import (
     BaselinedTanhSaturation,
     HillSaturation,
     HillSigmoidSaturation,
@@ -48,9 +42,20 @@ from impactzoo.models.mmm.saturation import (
     RootSaturation,
     TanhSaturation,
 )
+from impactzoo.models.mmm.effects import CustomEffect, Event, LiftTest, PiecewiseTrend
+from impactzoo.models.mmm.priors import MMMPriors
 from impactzoo.models.mmm.spec import MMM
 from impactzoo.models.noisy_or.spec import NoisyOR
 from impactzoo.models.program.spec import Program
+from impactzoo.workflows.assessment.averaging import model_average, side_by_side
+from impactzoo.workflows.assessment.calibration import calibrate
+from impactzoo.workflows.assessment.comparison import compare, plot_comparison
+from impactzoo.workflows.batch.fitting import fit_many
+from impactzoo.workflows.comparisons.questions import fixed_transition, predictive_comparisons
+from impactzoo.workflows.loading import load
+
+install_aliases()
+del install_aliases, compared
 
 __all__ = [
     "GLM",

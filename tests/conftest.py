@@ -20,8 +20,6 @@ os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 # Code that runs once need not be optimised. The samplers set their own level.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 
-REFERENCE = Path(__file__).parents[2] / "shared" / "reference"
-
 
 def pytest_itemcollected(item):
     if "reference" in item.fixturenames:
@@ -31,10 +29,10 @@ def pytest_itemcollected(item):
 @pytest.fixture(scope="session")
 def reference():
     """The folder of outside data and other tools' answers, which is not ours to distribute."""
-    folder = Path(os.environ.get("IMPACTZOO_REFERENCE", REFERENCE))
-    if not folder.is_dir():
+    folder = os.environ.get("IMPACTZOO_REFERENCE")
+    if not (folder and Path(folder).is_dir()):
         pytest.skip("no reference data: set IMPACTZOO_REFERENCE to its folder")
-    return folder
+    return Path(folder)
 
 
 @pytest.fixture

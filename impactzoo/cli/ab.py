@@ -6,11 +6,11 @@ from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
 from impactzoo.cli.options import named_values, switch
+from impactzoo.core.model import Model
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 from impactzoo.models.ab_test.spec import ABTest
-from impactzoo.models.model import Model
 
 
 @fitting_command

@@ -6,7 +6,7 @@ from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
 from impactzoo.cli.options import column_names, named_values
-from impactzoo.models.model import Model
+from impactzoo.core.model import Model
 from impactzoo.models.noisy_or.spec import NoisyOR
 
 

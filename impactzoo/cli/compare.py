@@ -7,10 +7,10 @@ from typer import Argument, Option
 
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
+from impactzoo.core.loading import load_fit
 from impactzoo.data.errors import DataError
-from impactzoo.models.assessment import comparison
-from impactzoo.models.assessment.page import comparison_page
-from impactzoo.models.fit import load_fit
+from impactzoo.workflows.assessment import comparison
+from impactzoo.workflows.assessment.report import comparison_report
 
 
 def compare(
@@ -36,4 +36,4 @@ def compare(
         table = comparison.compare(
             fits, method, folds, interval=interval, draws=draws, chains=chains, seed=seed
         )
-        output.deliver_table(table, comparison_page(table))
+        output.deliver_table(table, comparison_report(table))

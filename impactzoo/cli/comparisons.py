@@ -6,9 +6,9 @@ from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
 from impactzoo.cli.options import column_names
-from impactzoo.models.comparisons.regression import ComparedGLM
+from impactzoo.core.model import Model
+from impactzoo.models.glm.compared import ComparedGLM
 from impactzoo.models.glm.families import LINKS
-from impactzoo.models.model import Model
 
 _ALL = "all, unless the data is large"
 

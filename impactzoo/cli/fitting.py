@@ -6,11 +6,11 @@ from typing import Any
 
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
+from impactzoo.core.model import Model
 from impactzoo.data.columns import column
 from impactzoo.data.errors import DataError
 from impactzoo.data.reading.reader import Reader
-from impactzoo.models.batch.fitting import fit_many
-from impactzoo.models.model import Model
+from impactzoo.workflows.batch.fitting import fit_many
 
 
 def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:

@@ -6,9 +6,9 @@ from typer import Option
 
 from impactzoo.cli.fitting import fitting_command
 from impactzoo.cli.options import column_names, named_values
-from impactzoo.models.mmm.adstock import GeometricAdstock
+from impactzoo.core.model import Model
+from impactzoo.models.mmm.curves.adstock import GeometricAdstock
 from impactzoo.models.mmm.spec import MMM
-from impactzoo.models.model import Model
 
 
 @fitting_command

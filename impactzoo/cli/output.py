@@ -13,14 +13,15 @@ from typing import Any
 import pandas as pd
 import typer
 
+from impactzoo.core.fit import Fit
 from impactzoo.data.arguments import fraction
 from impactzoo.data.categories import key_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.files import check_writable
-from impactzoo.models.batch.result import Batch
-from impactzoo.models.fit import Fit
-from impactzoo.reporting.page import Page, Presentable
-from impactzoo.reporting.terminal import print_message, print_page
+from impactzoo.reporting.presentable import Presentable
+from impactzoo.reporting.report import Report
+from impactzoo.reporting.terminal import print_message, print_report
+from impactzoo.workflows.batch.result import Batch
 
 PARTIAL_FAILURE = 3
 _ARGUMENT = re.compile(
@@ -90,9 +91,9 @@ class Output:
         if self.as_json:
             _print_json(_plain(fit.summary(self.interval)))
         else:
-            print_page(fit._as_page(self.interval))
+            print_report(fit._as_report(self.interval))
         if also:
-            print_message(f"{also._as_page().title}:", also._as_page().verdict)
+            print_message(f"{also._as_report().title}:", also._as_report().verdict)
 
         diagnosis = fit.diagnose()
         for problem in diagnosis.problems:
@@ -103,15 +104,15 @@ class Output:
             print_message("Wrote", str(path))
         return {*diagnosis.problems, *diagnosis.cautions}
 
-    def deliver_table(self, table: pd.DataFrame, page: Page) -> None:
+    def deliver_table(self, table: pd.DataFrame, page: Report) -> None:
         if self.as_json:
             _print_json(_plain(table))
         else:
-            print_page(page)
+            print_report(page)
         if self.report:
-            from impactzoo.reporting.html import write_page
+            from impactzoo.reporting.html import write_report
 
-            write_page(self.report, page)
+            write_report(self.report, page)
             print_message("Wrote", str(self.report))
 
     def deliver_batch(self, batch: Batch) -> None:
@@ -124,7 +125,7 @@ class Output:
             tables = summary.groupby(level=levels if levels[1:] else 0, sort=False)
             _print_json({key_text(key): _plain(x.droplevel(levels)) for key, x in tables})
         else:
-            print_page(batch._as_page(self.interval))
+            print_report(batch._as_report(self.interval))
         labels = {"cautions": ("Caution", "yellow"), "problems": ("Problem", "red")}
         for column, (label, colour) in (labels | {"error": ("Error", "red")}).items():
             for key, text in diagnostics[column][diagnostics[column] != ""].items():

@@ -7,8 +7,8 @@ from typer import Argument
 
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
-from impactzoo.models.batch.result import Batch
-from impactzoo.models.loading import load
+from impactzoo.workflows.batch.result import Batch
+from impactzoo.workflows.loading import load
 
 
 def show(

@@ -20,7 +20,7 @@ from impactzoo.models.causal_impact.components import (
     Seasonal,
     SpikeSlab,
 )
-from impactzoo.reporting.terminal import page_text
+from impactzoo.reporting.terminal import report_text
 
 if TYPE_CHECKING:
     from impactzoo.reporting.figures import Figure
@@ -89,7 +89,7 @@ class CausalImpact:
     def summary(self, output: str = "summary") -> str:
         """The verdict and its table as text. `"report"` adds the assumptions behind them."""
         report = choice("output", output, ("summary", "report")) == "report"
-        return page_text(self.fit._as_page(1 - self.alpha), assumptions=report)
+        return report_text(self.fit._as_report(1 - self.alpha), assumptions=report)
 
     def plot(self) -> Figure:
         """The data beside the counterfactual, the pointwise effect and the cumulative effect."""

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from impactzoo.counterfactual import normal_posterior as normal
-from impactzoo.counterfactual.conjugate import NormalInverseGamma
 from impactzoo.data.arguments import finite, fraction, positive, whole_number
 from impactzoo.data.columns import reject, to_floats
 from impactzoo.data.errors import DataError
+from impactzoo.models.ab_test.exact import normal_posterior as normal
+from impactzoo.models.ab_test.exact.conjugate import NormalInverseGamma
 
 Pair = tuple[Any, Any]
 """An answer for μ, then one for σ²."""

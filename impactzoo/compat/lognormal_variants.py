@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from impactzoo.compat.lognormal_model import LogNormalModel, Pair, seed
-from impactzoo.counterfactual.duel import Duel
-from impactzoo.counterfactual.duel_estimates import AsymptoticDuel, SimulatedDuel, StratifiedDuel
-from impactzoo.counterfactual.normal_posterior import parameters
 from impactzoo.data.arguments import choice, finite, fraction, instance, whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
+from impactzoo.models.ab_test.exact.against_rivals import Duel
+from impactzoo.models.ab_test.exact.approximations import (
+    AsymptoticDuel,
+    SimulatedDuel,
+    StratifiedDuel,
+)
+from impactzoo.models.ab_test.exact.normal_posterior import parameters
 
 SIMULATIONS = 1_000_000
 PAIRWISE = ("exact", "MC")

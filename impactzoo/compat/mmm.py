@@ -14,10 +14,10 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed
 from impactzoo.data.tables import as_table
 from impactzoo.inference.samplers import NUTS
-from impactzoo.models.mmm import adstock as kernels
-from impactzoo.models.mmm import saturation as curves
 from impactzoo.models.mmm import spec
-from impactzoo.models.mmm.panel import check_fittable, read_panel
+from impactzoo.models.mmm.curves import adstock as kernels
+from impactzoo.models.mmm.curves import saturation as curves
+from impactzoo.models.mmm.design.panel import check_fittable, read_panel
 
 if TYPE_CHECKING:
     import xarray as xr

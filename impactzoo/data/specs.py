@@ -75,6 +75,11 @@ def from_json(text: str) -> Spec:
     return spec
 
 
+def spec_type(text: str) -> type[Spec] | None:
+    """The class of the spec whose JSON `text` starts with, if that class has been imported."""
+    return _TYPES.get(json.JSONDecoder().raw_decode(text)[0].get("type"))
+
+
 def _field_names(spec: Any) -> list[str]:
     fields = dataclasses.fields(spec)
     return [field.name for field in fields if field.init and field.metadata.get("stored", True)]

@@ -15,7 +15,7 @@ class Predictive(Protocol):
     def sample(self, random: np.random.Generator) -> np.ndarray: ...
 
 
-class Named:
+class ScipyDistribution:
     """A distribution of `scipy.stats`, whose arguments broadcast to (draw, observation)."""
 
     def __init__(self, family: str, *shapes: Any, **options: Any) -> None:
@@ -32,9 +32,26 @@ class Named:
         return self._frozen.rvs(self._shape, random)
 
 
-def normal(center: np.ndarray, sd: np.ndarray, logged: bool) -> Named:
+@dataclass(frozen=True)
+class StoredPredictive:
+    """The log likelihood and the replicates that were computed while sampling, from a DataTree."""
+
+    idata: Any
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        return np.concatenate(self.idata["log_likelihood"]["response"].to_numpy())
+
+    def sample(self, random: np.random.Generator) -> np.ndarray:
+        return np.concatenate(self.idata["posterior_predictive"]["response"].to_numpy())
+
+
+def normal(center: np.ndarray, sd: np.ndarray, logged: bool) -> ScipyDistribution:
     """If `logged`, these describe the response's log, and the density has the Jacobian."""
-    return Named("lognorm", sd, scale=np.exp(center)) if logged else Named("norm", center, sd)
+    return (
+        ScipyDistribution("lognorm", sd, scale=np.exp(center))
+        if logged
+        else ScipyDistribution("norm", center, sd)
+    )
 
 
 @dataclass(frozen=True)

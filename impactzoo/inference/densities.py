@@ -9,10 +9,7 @@ import numpy as np
 from jax import Array
 from numpyro import handlers
 
-from impactzoo.inference.chains import Draws
-from impactzoo.inference.compilation import TRACING
-from impactzoo.inference.kernel import ProgramFunction, Sites
-from impactzoo.inference.sites import Site, is_latent
+from impactzoo.inference.sites import TRACING, Draws, ProgramFunction, Site, Sites, is_latent
 
 
 def log_densities(program: ProgramFunction, data: Any, draws: Draws) -> tuple[Draws, np.ndarray]:

@@ -10,9 +10,8 @@ from jax import Array
 from numpyro import handlers
 
 from impactzoo.data.errors import DataError
-from impactzoo.inference.chains import Draws
-from impactzoo.inference.compilation import TRACING, root_key, with_any_generator
-from impactzoo.inference.kernel import ProgramFunction, Sites
+from impactzoo.inference.keys import root_key, with_any_generator
+from impactzoo.inference.sites import TRACING, Draws, ProgramFunction, Sites
 
 
 class _Unobserved(handlers.uncondition):

@@ -1,8 +1,51 @@
-"""Questions about a site of a NumPyro trace."""
+"""The types that describe a NumPyro program and its draws. Importing this does not import JAX."""
 
-from typing import Any
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from jax import Array
 
 Site = dict[str, Any]
+"""One entry of a NumPyro trace."""
+
+Sites: TypeAlias = "dict[str, Array]"
+"""One draw: values by the name of their site in a program."""
+
+Draws = dict[str, np.ndarray]
+"""Many draws: arrays of shape (chain, draw, ...) by the name of their site."""
+
+ProgramFunction = Callable[[Any], Any]
+"""A program in the form that our kernels take: its one argument is a pytree of all its data."""
+
+TRACING = threading.RLock()
+"""Held while a program is traced, because NumPyro's handlers are not thread-safe."""
+
+
+@dataclass(frozen=True)
+class Unpacked:
+    """A `ProgramFunction` whose data is the tuple of `program`'s positional arguments."""
+
+    program: Callable[..., Any]
+
+    def __call__(self, args: tuple[Any, ...]) -> Any:
+        return self.program(*args)
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """A `ProgramFunction` that has `program(data, response)` observe `data.response`."""
+
+    program: Callable[[Any, Any], Any]
+
+    def __call__(self, data: Any) -> Any:
+        return self.program(data, data.response)
 
 
 def is_latent(site: Site) -> bool:
@@ -10,5 +53,5 @@ def is_latent(site: Site) -> bool:
 
 
 def site_shape(site: Site) -> tuple[int, ...]:
-    """That of a sample site's value."""
+    """The shape of a sample site's value."""
     return tuple(site["fn"].shape(site["kwargs"]["sample_shape"]))

@@ -9,18 +9,18 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from impactzoo._version import __version__
 from impactzoo.data.files import FilePath, atomic_path
 from impactzoo.reporting.numbers import number
-from impactzoo.reporting.page import Chart, Page, Table
+from impactzoo.reporting.report import Chart, Report, Table
 
 
-def write_page(
-    path: FilePath, page: Page, diagnostics: pd.DataFrame | None = None, model: str = ""
+def write_report(
+    path: FilePath, page: Report, diagnostics: pd.DataFrame | None = None, model: str = ""
 ) -> None:
-    html = page_html(page, diagnostics, model)
+    html = report_html(page, diagnostics, model)
     with atomic_path(path) as temporary:
         temporary.write_text(html, encoding="utf-8")
 
 
-def page_html(page: Page, diagnostics: pd.DataFrame | None, model: str) -> str:
+def report_html(page: Report, diagnostics: pd.DataFrame | None, model: str) -> str:
     """The page with its charts, a `Diagnosis.table`, and the printed `model` with its priors."""
     table = None if diagnostics is None else _diagnostics_table(diagnostics)
     return (
@@ -30,7 +30,7 @@ def page_html(page: Page, diagnostics: pd.DataFrame | None, model: str) -> str:
     )
 
 
-def page_fragment(page: Page) -> str:
+def report_fragment(page: Report) -> str:
     """The page's words and table, in the style of the notebook that shows them."""
     return _environment().get_template("notebook.html").render(page=page)
 

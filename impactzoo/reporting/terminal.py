@@ -8,12 +8,12 @@ from rich.console import Console, RenderableType
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from impactzoo.reporting.page import Page, Table
+from impactzoo.reporting.report import Report, Table
 
 _WIDTH = 88
 
 
-def print_page(page: Page) -> None:
+def print_report(page: Report) -> None:
     """Write the page to standard output. Its problems and cautions are the caller's to report."""
     console = Console()
     console.width = min(console.width, _WIDTH)
@@ -21,7 +21,7 @@ def print_page(page: Page) -> None:
         console.print(block)
 
 
-def page_text(page: Page, assumptions: bool = False) -> str:
+def report_text(page: Report, assumptions: bool = False) -> str:
     """The page as plain text, with its problems and cautions."""
     notes = [("Assumption", text) for text in page.assumptions if assumptions]
     notes += [("Problem", text) for text in page.problems]
@@ -38,7 +38,7 @@ def print_message(label: str, text: str, colour: str = "") -> None:
     Console(stderr=True).print(Text.assemble((label, f"bold {colour}"), " ", text), soft_wrap=True)
 
 
-def _blocks(page: Page) -> Iterator[RenderableType]:
+def _blocks(page: Report) -> Iterator[RenderableType]:
     # Rich reads markup in a str but never in a Text.
     yield Text(f"{page.title}\n", style="bold")
     yield Text(page.verdict)

@@ -12,7 +12,7 @@ from impactzoo import load
 from impactzoo.cli import app
 from impactzoo.models.causal_impact.components import DynamicRegression, Harmonic, Seasonal
 from impactzoo.models.causal_impact.spec import CausalImpact
-from tests.counterfactual.handmade import handmade_fit
+from tests.models.causal_impact.handmade import handmade_fit
 
 BASIC = ["--response", "y", "--post", "60"]
 

@@ -42,6 +42,7 @@ def run(command, file, *flags, **more):
         "comparisons --formula y~a+b --warmup 20",
     ],
 )
+@pytest.mark.slow
 def test_each_form_gives_the_clean_answer(command, tmp_path):
     file, expected = tmp_path / "file", json.loads(run(command, "-", input=CLEAN).stdout)
     shouted = DATA.rename(columns=lambda name: f" {name.upper()} ").to_csv(index=False).encode()

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import impactzoo as iz
 from impactzoo.cli import app
-from tests.mmm.handmade import full_fit, market
+from tests.models.mmm.handmade import full_fit, market
 
 BASIC = ["--response", "y", "--time", "week", "--channels", "tv, radio"]
 

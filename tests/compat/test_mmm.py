@@ -3,7 +3,7 @@ import pytest
 
 import impactzoo as iz
 from impactzoo.compat import MMM, GeometricAdstock, LogisticSaturation
-from tests.mmm.handmade import handmade_fit, market
+from tests.models.mmm.handmade import handmade_fit, market
 
 
 def specify(**options):
@@ -30,6 +30,7 @@ def calls(monkeypatch):
     return recorded
 
 
+@pytest.mark.slow
 def test_a_script_runs_and_finds_the_true_total():
     data = iz.datasets.marketing()
     X, y = data.drop(columns="sales"), data["sales"]

@@ -67,6 +67,7 @@ def test_density_of_a_standard_deviation(prior):
 
 
 @pytest.mark.parametrize("prior", SD_PRIORS, ids=str)
+@pytest.mark.slow
 def test_draws_of_a_standard_deviation(prior):
     variance, mass = variance_and_mass(prior)
     draws = np.asarray(sample(prior._tree()))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from matplotlib import dates
 
-from tests.counterfactual.handmade import handmade_fit
+from tests.models.causal_impact.handmade import handmade_fit
 
 pytestmark = pytest.mark.filterwarnings("error")
 

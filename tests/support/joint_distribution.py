@@ -15,9 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 
-from impactzoo.inference.compilation import compiler_options, root_key
-from impactzoo.inference.kernel import Kernel, ProgramFunction, Sites
+from impactzoo.inference.kernels.kernel import Kernel
+from impactzoo.inference.keys import root_key
+from impactzoo.inference.runtime.compilation import compiler_options
 from impactzoo.inference.simulation import run_forward, simulate
+from impactzoo.inference.sites import ProgramFunction, Sites
 from tests.support.monte_carlo import Scores, standardized
 
 STEPS = 2

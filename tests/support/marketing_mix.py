@@ -10,8 +10,9 @@ import xarray as xr
 from numpyro import handlers
 from scipy import special, stats
 
-from impactzoo.inference.compilation import compiler_options
-from impactzoo.inference.coordinates import Point, evaluate, locate
+from impactzoo.inference.kernels.unconstrained import Point, evaluate, locate
+from impactzoo.inference.runtime.compilation import compiler_options
+from impactzoo.inference.sites import Conditioned
 from impactzoo.models.mmm.program import marketing_mix
 
 
@@ -137,8 +138,10 @@ class Run(NamedTuple):
 def runs(problem):
     @compiled
     def run(market, position):
-        _, sites = at(marketing_mix, market, position)
-        trace = handlers.trace(handlers.substitute(marketing_mix, data=sites)).get_trace(market)
+        _, sites = at(Conditioned(marketing_mix), market, position)
+        trace = handlers.trace(
+            handlers.substitute(Conditioned(marketing_mix), data=sites)
+        ).get_trace(market)
         return sites, {
             name: (site["fn"].base_dist.loc, site["fn"].base_dist.scale, site["value"])
             for name, site in trace.items()
@@ -147,7 +150,7 @@ def runs(problem):
 
     found = []
     with jax.enable_x64(True):
-        for position in random_positions(dimension(marketing_mix, problem.market)):
+        for position in random_positions(dimension(Conditioned(marketing_mix), problem.market)):
             sites, normals = jax.device_get(run(problem.market, position))
             groups = problem.posterior_groups({name: x[None, None] for name, x in sites.items()})
             draw = groups["posterior"].isel(chain=0, draw=0)

@@ -97,7 +97,7 @@ def decode(content: bytes, encoding: str | None, source: str) -> str:
             f"There is no encoding {shown(encoding)}. Give one such as cp1252."
         ) from None
     except UnicodeDecodeError:
-        text = "\0" if encoding else _from_a_code_page(content, source)
+        text = "\0" if encoding else _from_a_code_report(content, source)
     if "\0" in text:
         raise DataError(
             f"{source} is not {encoding or 'plain'} text. Give CSV, Excel or Parquet, or name its "
@@ -148,7 +148,7 @@ def _delimiter(text: str) -> str:
     return best if agreement(best) else ","
 
 
-def _from_a_code_page(content: bytes, source: str) -> str:
+def _from_a_code_report(content: bytes, source: str) -> str:
     """No file says which. Only words can differ, never numbers, so a warning is enough."""
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{4}", content):

@@ -1,6 +1,9 @@
 """What an analyst would otherwise miss. Each check yields cautions, with their remedies."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,7 +11,9 @@ from scipy.special import chdtrc
 
 from impactzoo.data.messages import shown
 from impactzoo.models.ab_test.posterior import events
-from impactzoo.models.ab_test.spec import ABTest
+
+if TYPE_CHECKING:
+    from impactzoo.models.ab_test.spec import ABTest
 
 MISMATCH_LEVEL = 0.001
 FEWEST_UNITS = 30

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from impactzoo.diagnostics.predictive import Hurdle, Named, Predictive, normal
+from impactzoo.diagnostics.predictive import Hurdle, Predictive, ScipyDistribution, normal
 
 NORMAL_PRIOR = ("loc", "variance_scale", "shape", "scale")
 BETA_PRIOR = ("successes", "failures")
@@ -75,10 +75,10 @@ LIKELIHOODS = {
 def predictive(likelihood: str, draws: dict[str, np.ndarray]) -> Predictive:
     """A unit's distribution, from its variant's parameters."""
     if likelihood == "poisson":
-        return Named("poisson", draws["rate"])
+        return ScipyDistribution("poisson", draws["rate"])
     if likelihood == "exponential":
-        return Named("expon", scale=1 / draws["rate"])
+        return ScipyDistribution("expon", scale=1 / draws["rate"])
     if likelihood == "bernoulli":
-        return Named("bernoulli", draws["conversion"])
+        return ScipyDistribution("bernoulli", draws["conversion"])
     values = normal(draws["mu"], np.sqrt(draws["sigma2"]), LIKELIHOODS[likelihood].logged)
     return Hurdle(draws["conversion"], values) if "conversion" in draws else values

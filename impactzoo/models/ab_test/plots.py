@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from impactzoo.counterfactual.contest import Contest
 from impactzoo.models.ab_test.decision import Decision
-from impactzoo.models.ab_test.page import metric_name
+from impactzoo.models.ab_test.exact.best_variant import Contest
+from impactzoo.models.ab_test.report import metric_name
 from impactzoo.reporting.figures import ACCENT, INK, MUTED, Figure, legend, named_rows, panels
 from impactzoo.reporting.intervals import interval_figure
 from impactzoo.reporting.numbers import percentage

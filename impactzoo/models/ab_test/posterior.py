@@ -6,7 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from impactzoo.counterfactual.conjugate import BetaParameters, GammaParameters, NormalInverseGamma
+from impactzoo.models.ab_test.exact.conjugate import (
+    BetaParameters,
+    GammaParameters,
+    NormalInverseGamma,
+)
 from impactzoo.models.ab_test.likelihoods import BETA_PRIOR, GAMMA_PRIOR, LIKELIHOODS, NORMAL_PRIOR
 from impactzoo.models.ab_test.statistics import pool, squares_of
 

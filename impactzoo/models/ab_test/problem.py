@@ -1,28 +1,34 @@
 """The model bound to its statistics: arrays go out, and labelled draws come back."""
 
+from __future__ import annotations
+
 from copy import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from impactzoo.inference.chains import Draws, Target
-from impactzoo.inference.exact import Exact
-from impactzoo.inference.hamiltonian import Hamiltonian
+from impactzoo.core.groups import SAMPLE
+from impactzoo.core.problem import Problem
+from impactzoo.inference.kernels.exact import Exact
+from impactzoo.inference.kernels.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import Sampler
 from impactzoo.inference.simulation import simulate
+from impactzoo.inference.sites import Conditioned, Draws
+from impactzoo.inference.task import SamplingTask
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 from impactzoo.models.ab_test.posterior import Conjugate, default_prior, events, normal_moments
 from impactzoo.models.ab_test.program import PROGRAMS, Experiment, draw_exactly, guess
-from impactzoo.models.ab_test.spec import ABTest
 from impactzoo.models.ab_test.statistics import units_group
-from impactzoo.models.problem import SAMPLE, Problem
+
+if TYPE_CHECKING:
+    from impactzoo.models.ab_test.spec import ABTest
 
 
 class ABTestProblem(Problem):
     def __init__(self, model: ABTest, statistics: pd.DataFrame, units: pd.DataFrame | None) -> None:
-        self.units = units
+        self.model, self.units = model, units
         self.likelihood, self.statistics = model.likelihood, statistics
         self.prior = default_prior(model.likelihood, statistics) | dict(model.prior)
         prior = Conjugate.of(self.prior, len(statistics))
@@ -42,10 +48,13 @@ class ABTestProblem(Problem):
             center=(center - self.origin) / self.unit,
             squares=squares / self.unit**2,
         )
+        self.program = PROGRAMS[self.likelihood]
+        unobserved = self.experiment._replace(total=None, center=None, squares=None)
+        self.args = unobserved._replace(posterior=unobserved.prior), self.experiment.response
 
     @property
     def generative(self) -> tuple[Any, Any]:
-        return PROGRAMS[self.likelihood], self.experiment
+        return Conditioned(self.program), self.experiment
 
     def given(self, sites: Draws) -> Problem:
         other, data = copy(self), self.experiment
@@ -57,17 +66,17 @@ class ABTestProblem(Problem):
         other.experiment = Experiment(data.prior, posterior, data.n, total, center, squares)
         return other
 
-    def target(self, sampler: Sampler) -> Target:
+    def sampling_task(self, sampler: Sampler) -> SamplingTask:
         if isinstance(sampler, str):
-            return Target(Exact(draw_exactly), self.experiment)
-        return Target(Hamiltonian(PROGRAMS[self.likelihood], sampler, guess), self.experiment)
+            return SamplingTask(Exact(draw_exactly), self.experiment)
+        return SamplingTask(Hamiltonian(self.generative[0], sampler, guess), self.experiment)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
         return {"posterior": self._parameters(draws), **self._data_groups()}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
         """The simulated data are sufficient statistics, for the same numbers of units."""
-        sites = simulate(PROGRAMS[self.likelihood], self.experiment, draws, seed)
+        sites = simulate(*self.generative, draws, seed)
         n = self.experiment.n
         if "center" not in sites:
             statistics = {"total": sites["total"] * (n > 0)}

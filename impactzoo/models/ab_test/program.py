@@ -4,6 +4,7 @@ The programs observe sufficient statistics, through their exact sampling distrib
 cost does not grow with the rows. Every array is by variant.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from impactzoo.inference.kernel import Sites
+from impactzoo.inference.sites import Sites
 from impactzoo.models.ab_test.posterior import Conjugate
 
 
@@ -27,14 +28,20 @@ class Experiment(NamedTuple):
     squares: Any
     """The mean and the centred sum of squares of whatever is normal."""
 
+    @property
+    def response(self) -> Sites:
+        """The statistics that the programs observe, by site."""
+        return {"total": self.total, "center": self.center, "squares": self.squares}
 
-def bernoulli(data: Experiment) -> Array:
+
+def bernoulli(data: Experiment, response: Sites | None = None) -> Array:
     conversion = numpyro.sample("conversion", dist.Beta(*data.prior.conversion or ()))
-    return numpyro.sample("total", dist.Binomial(data.n, conversion), obs=data.total)
+    total = response and response["total"]
+    return numpyro.sample("total", dist.Binomial(data.n, conversion), obs=total)
 
 
-def normal(data: Experiment, count: Array | None = None) -> None:
-    """For the log-normal too, on the statistics of the logs."""
+def normal(data: Experiment, response: Sites | None = None, count: Array | None = None) -> None:
+    """The normal likelihood. It also serves the log-normal, on the statistics of the logs."""
     assert data.prior.normal is not None
     loc, variance_scale, shape, scale = data.prior.normal
     sigma2 = numpyro.sample("sigma2", dist.InverseGamma(shape, scale))
@@ -42,31 +49,35 @@ def normal(data: Experiment, count: Array | None = None) -> None:
 
     count = data.n if count is None else count
     center = dist.Normal(mu, jnp.sqrt(sigma2 / jnp.maximum(count, 1)))
-    numpyro.sample("center", center.mask(count > 0), obs=data.center)
+    numpyro.sample("center", center.mask(count > 0), obs=response and response["center"])
     squares = dist.Gamma(jnp.maximum(count - 1, 1) / 2, 1 / (2 * sigma2))
-    # Equal values have no squares, which adds an infinite constant to the density.
-    observed = jnp.maximum(data.squares, jnp.finfo(sigma2.dtype).tiny)
-    numpyro.sample("squares", squares.mask(count > 1), obs=observed)
+    numpyro.sample("squares", squares.mask(count > 1), obs=_positive(response, "squares"))
 
 
-def hurdle_lognormal(data: Experiment) -> None:
-    normal(data, count=bernoulli(data))
+def hurdle_lognormal(data: Experiment, response: Sites | None = None) -> None:
+    normal(data, response, count=bernoulli(data, response))
 
 
-def poisson(data: Experiment) -> None:
+def poisson(data: Experiment, response: Sites | None = None) -> None:
     rate = numpyro.sample("rate", dist.Gamma(*data.prior.rate or ()))
     total = dist.Poisson(jnp.maximum(data.n, 1) * rate)
-    numpyro.sample("total", total.mask(data.n > 0), obs=data.total)
+    numpyro.sample("total", total.mask(data.n > 0), obs=response and response["total"])
 
 
-def exponential(data: Experiment) -> None:
+def exponential(data: Experiment, response: Sites | None = None) -> None:
     rate = numpyro.sample("rate", dist.Gamma(*data.prior.rate or ()))
     total = dist.Gamma(jnp.maximum(data.n, 1), rate)
-    observed = jnp.maximum(data.total, jnp.finfo(rate.dtype).tiny)
-    numpyro.sample("total", total.mask(data.n > 0), obs=observed)
+    numpyro.sample("total", total.mask(data.n > 0), obs=_positive(response, "total"))
 
 
-PROGRAMS = {
+def _positive(response: Sites | None, name: str) -> Array | None:
+    """The statistic, kept above 0, where its density would add an infinite constant."""
+    if response is None:
+        return None
+    return jnp.maximum(response[name], jnp.finfo(jnp.result_type(float)).tiny)
+
+
+PROGRAMS: dict[str, Callable[..., Any]] = {
     "lognormal": normal,
     "hurdle_lognormal": hurdle_lognormal,
     "normal": normal,

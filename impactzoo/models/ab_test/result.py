@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from impactzoo.counterfactual import marginals
-from impactzoo.counterfactual.contest import Contest
-from impactzoo.counterfactual.lognormal_mean import log_mean_of
+from impactzoo.core.fit import Fit, Observed
 from impactzoo.data.arguments import flag, fraction
 from impactzoo.data.categories import codes_among
 from impactzoo.data.errors import DataError
@@ -22,12 +20,14 @@ from impactzoo.data.messages import shown
 from impactzoo.diagnostics.predictive import Predictive
 from impactzoo.models.ab_test import cautions
 from impactzoo.models.ab_test.decision import Decision, decide
+from impactzoo.models.ab_test.exact import marginals
+from impactzoo.models.ab_test.exact.best_variant import Contest
+from impactzoo.models.ab_test.exact.lognormal_mean import log_mean_of
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS, predictive
-from impactzoo.models.ab_test.page import experiment_page
 from impactzoo.models.ab_test.posterior import Conjugate
+from impactzoo.models.ab_test.report import experiment_report
 from impactzoo.models.ab_test.statistics import pool, read_data, units_group
-from impactzoo.models.fit import Fit, Observed
-from impactzoo.reporting.page import Page
+from impactzoo.reporting.report import Report
 
 if TYPE_CHECKING:
     from impactzoo.models.ab_test.spec import ABTest
@@ -109,7 +109,7 @@ class ABTestFit(Fit["ABTest"]):
             fit.idata["units"] = xr.DataTree(every["units"])
         return fit
 
-    def plot(self) -> Figure:
+    def plot(self) -> Figure:  # type: ignore[override]
         """Each variant's posterior."""
         from impactzoo.models.ab_test.plots import posterior_figure
 
@@ -127,7 +127,7 @@ class ABTestFit(Fit["ABTest"]):
 
         return loss_figure(self.model, self.summary(), self.decide())
 
-    def _answer_draws(self) -> dict[str, Any]:
+    def answers(self) -> dict[str, Any]:
         posterior = self.idata["posterior"].dataset
         metric = self.model.metric
         if metric != "median":
@@ -152,7 +152,7 @@ class ABTestFit(Fit["ABTest"]):
         variant = pd.Categorical.from_codes(units["arm"].to_numpy(), names)
         return pd.DataFrame({"variant": variant, "response": units["response"].to_numpy()})
 
-    def _table(self) -> pd.DataFrame:
+    def fitted_table(self) -> pd.DataFrame:
         if "units" not in self.idata.children:
             return self.statistics().reset_index()
         return self._units()
@@ -169,7 +169,7 @@ class ABTestFit(Fit["ABTest"]):
             summarized=summarized,
         )
 
-    def _observations(self) -> Observed:
+    def observations(self) -> Observed:
         if "units" not in self.idata.children:
             raise DataError(
                 "Sufficient statistics have no single observations. Fit the units' rows."
@@ -180,7 +180,7 @@ class ABTestFit(Fit["ABTest"]):
             return Observed(values, values == 0)
         return Observed(values, likelihood in ("bernoulli", "poisson"))
 
-    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+    def predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
         rows = self._units() if rows is None else rows
         arms = codes_among(rows["variant"], list(self.statistics().index))
         posterior = self.idata["posterior"].dataset
@@ -189,14 +189,14 @@ class ABTestFit(Fit["ABTest"]):
         }
         return predictive(self.model.likelihood, draws), rows["response"].to_numpy()
 
-    def _cautions(self) -> Iterator[str]:
+    def cautions(self) -> Iterator[str]:
         statistics, likelihood = self.statistics(), self.model.likelihood
         yield from cautions.sample_ratio(statistics, self.model.split)
         yield from cautions.thin_variants(statistics, likelihood)
         yield from cautions.misfit(statistics, likelihood)
 
-    def _page(self, interval: float) -> Page:
-        return experiment_page(self, interval)
+    def describe(self, interval: float) -> Report:
+        return experiment_report(self, interval)
 
     @cached_property
     def _answers(self) -> dict[tuple[float, str, float], pd.DataFrame]:

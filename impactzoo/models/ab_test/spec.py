@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from impactzoo.core.headline import Headline
+from impactzoo.core.model import Model
+from impactzoo.core.problem import Problem
 from impactzoo.data.arguments import by_name, choice, finite, flag, positive
 from impactzoo.data.categories import label_text
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS
 from impactzoo.models.ab_test.statistics import read_data
-from impactzoo.models.model import Model
-from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +66,11 @@ class ABTest(Model["ABTestFit"]):
     split: Mapping[str, float] | None = None
     summarized: bool = False
 
-    _kernels = ("exact",)
+    label_fields = ("variant",)
+    samplers = ("exact",)
+    headline = Headline(
+        columns=("lift", "lift_lower", "lift_upper"), label="lift of {}", percentages=("lift",)
+    )
 
     def __post_init__(self) -> None:
         self._set(response=str(self.response), variant=str(self.variant))
@@ -111,7 +116,7 @@ class ABTest(Model["ABTestFit"]):
         statistics = ["mean", *LIKELIHOODS[self.likelihood].statistics] if self.summarized else []
         return [*self._needed_columns, *statistics]
 
-    def _bind(self, table: pd.DataFrame) -> Problem:
+    def prepare(self, table: pd.DataFrame) -> Problem:
         statistics, units = read_data(self, table, self.summarized)
         variants = list(statistics.index)
         if len(variants) < 2 or not statistics["n"].any():
@@ -132,7 +137,7 @@ class ABTest(Model["ABTestFit"]):
         order = [control, *(name for name in variants if name != control)]
         return ABTestProblem(self, statistics.loc[order], units)
 
-    def _result(self, idata: xr.DataTree) -> ABTestFit:
+    def make_fit(self, idata: xr.DataTree) -> ABTestFit:
         from impactzoo.models.ab_test.result import ABTestFit
 
         return ABTestFit(self, idata)

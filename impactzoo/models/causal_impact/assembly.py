@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from impactzoo.inference.padding import pad_rows, padded_length
 from impactzoo.inference.priors import Fixed, Prior, ZeroOrSizeable
+from impactzoo.inference.runtime.padding import pad_rows, padded_length
 from impactzoo.models.causal_impact import blocks
 from impactzoo.models.causal_impact.components import (
     Autoregressive,

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from impactzoo.inference.kernel import Sites
+from impactzoo.inference.sites import Sites
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from impactzoo.counterfactual.effects import supports_percentage
 from impactzoo.data.messages import shown
 from impactzoo.models.causal_impact.components import Component, Harmonic, Seasonal
+from impactzoo.models.causal_impact.effects import supports_percentage
 
 LEVEL = 1e-4
 FEWEST_ERRORS = 20

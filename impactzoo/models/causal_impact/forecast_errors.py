@@ -4,10 +4,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from impactzoo.inference import kalman
-from impactzoo.inference.chains import Draws
-from impactzoo.inference.compilation import TRACING
-from impactzoo.inference.kernel import Sites
+from impactzoo.inference.linear import kalman
+from impactzoo.inference.sites import TRACING, Draws, Sites
 from impactzoo.models.causal_impact import program
 from impactzoo.models.causal_impact.blocks import RandomWalk
 from impactzoo.models.causal_impact.program import Series

@@ -1,33 +1,49 @@
 """The model bound to its data: arrays in standard units go out, and labelled draws come back."""
 
+from __future__ import annotations
+
 import json
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 import xarray as xr
+from jax import Array
 
-from impactzoo.counterfactual.effects import totals_of
+from impactzoo.core.groups import SAMPLE
+from impactzoo.core.problem import Digest, Problem
 from impactzoo.counterfactual.summary import summarize
-from impactzoo.inference.chains import Draws, Target
-from impactzoo.inference.hamiltonian import Hamiltonian
+from impactzoo.inference.kernels.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import Sampler
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.simulation import simulate
+from impactzoo.inference.sites import Conditioned, Draws, Sites
+from impactzoo.inference.task import SamplingTask
 from impactzoo.models.causal_impact.assembly import Units, assemble
 from impactzoo.models.causal_impact.cautions import Evidence, cautions
 from impactzoo.models.causal_impact.components import SpikeSlab
+from impactzoo.models.causal_impact.effects import totals_of
 from impactzoo.models.causal_impact.forecast_errors import one_step_errors
-from impactzoo.models.causal_impact.kernel import CollapsedGibbs
-from impactzoo.models.causal_impact.level_kernel import LevelSampler, Rotated, suits
-from impactzoo.models.causal_impact.level_paths import with_paths
 from impactzoo.models.causal_impact.observations import Observations
 from impactzoo.models.causal_impact.presets import PRESETS
-from impactzoo.models.causal_impact.program import complete, guess, structural_time_series
-from impactzoo.models.causal_impact.rounding import check_single_precision
-from impactzoo.models.causal_impact.spec import CausalImpact
-from impactzoo.models.problem import SAMPLE, Digest, Problem
+from impactzoo.models.causal_impact.program import (
+    complete,
+    guess,
+    possible_subsets,
+    structural_time_series,
+    with_inclusion,
+)
+from impactzoo.models.causal_impact.samplers.gibbs import CollapsedGibbs
+from impactzoo.models.causal_impact.samplers.level_paths import with_paths
+from impactzoo.models.causal_impact.samplers.local_level import LevelSampler, Rotated, suits
+from impactzoo.models.causal_impact.samplers.rounding import check_single_precision
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.spec import CausalImpact
 
 
 class CausalImpactProblem(Problem):
@@ -41,6 +57,14 @@ class CausalImpactProblem(Problem):
         self.series = assemble(data, self.choices, preset, self.units)
         self.post = np.zeros(len(self.series.response))
         self.post[data.steps] = data.post
+        self.program = structural_time_series
+
+    @cached_property
+    def args(self) -> tuple[Any, ...]:
+        """NUTS cannot sample which controls are included, so here few candidates are summed out."""
+        series = self.series
+        subsets = possible_subsets(series.inclusion)
+        return replace(series, response=None, subsets=subsets), series.response
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -77,7 +101,7 @@ class CausalImpactProblem(Problem):
 
     @property
     def generative(self) -> tuple[Any, Any]:
-        return structural_time_series, self.series
+        return Conditioned(structural_time_series), self.series
 
     def given(self, sites: Draws) -> Problem:
         other, fitted = copy(self), np.flatnonzero(self.series.observed)
@@ -92,12 +116,12 @@ class CausalImpactProblem(Problem):
     def unranked(self) -> set[str]:
         return {"response", *(f"{name}_latent" for name in self.series.priors)}
 
-    def target(self, sampler: Sampler) -> Target:
+    def sampling_task(self, sampler: Sampler) -> SamplingTask:
         if sampler == "auto" and suits(self.series):
-            return Target(LevelSampler(), Rotated.of(self.series, self.post))
+            return SamplingTask(LevelSampler(), Rotated.of(self.series, self.post))
         if isinstance(sampler, str):
-            return Target(CollapsedGibbs(), self.series, complete)
-        return Target(Hamiltonian(structural_time_series, sampler, guess), self.series, complete)
+            return SamplingTask(CollapsedGibbs(), self.series, complete)
+        return SamplingTask(Hamiltonian(self.generative[0], sampler, guess), self.series, complete)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
         errors = ("time", one_step_errors(draws, self.series)[self.data.steps])
@@ -116,13 +140,22 @@ class CausalImpactProblem(Problem):
         }
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
-        sites = simulate(structural_time_series, self.series, draws, seed)
+        sites = simulate(*self.generative, draws, seed)
         response = self._response(sites.pop("response"))
         return {
             "prior": self._parameters(sites),
             "prior_predictive": self._dataset(response=response),
             **self._data_groups(),
         }
+
+    def _completion(self) -> Callable[[Array, Sites], Sites]:
+        def with_inclusion_and_paths(key: Array, draw: Sites) -> Sites:
+            subset_key, key = jax.random.split(key)
+            series = replace(self.args[0], response=self.series.response)
+            series = jax.tree.map(jax.numpy.asarray, series)
+            return complete(key, with_inclusion(subset_key, draw, series), series)
+
+        return with_inclusion_and_paths
 
     def _data_groups(self) -> dict[str, xr.Dataset]:
         data = self.data

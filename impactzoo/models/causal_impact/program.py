@@ -12,6 +12,7 @@ distribution integrates them out, and `complete` draws them for the draws that a
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
@@ -22,10 +23,10 @@ import numpyro.distributions as dist
 from jax import Array
 from jax.scipy.linalg import block_diag
 
-from impactzoo.inference import kalman, spike_slab
 from impactzoo.inference.distributions import parameter
-from impactzoo.inference.kernel import Sites
+from impactzoo.inference.linear import kalman, spike_slab
 from impactzoo.inference.priors import PriorTree
+from impactzoo.inference.sites import Sites
 from impactzoo.models.causal_impact.blocks import Block
 
 
@@ -39,7 +40,7 @@ class Series:
     """Each parameter's name and shape."""
     priors: dict[str, PriorTree]
     response: Any
-    """(time,)."""
+    """(time,). The samplers read it here, but the program takes it as its second argument."""
     observed: Any
     """Which of the first rows are fitted. No row beyond its length is."""
     loadings: Any
@@ -54,16 +55,50 @@ class Series:
     """Ω."""
     slab_mean: Any
     """b, or None for 0."""
+    subsets: Any = None
+    """(subset, column): every possible value of `included`, to sum it out. None samples it."""
 
 
-def structural_time_series(series: Series) -> None:
+MOST_SUMMED_OUT = 8
+"""The most candidate columns whose inclusion is summed out, at a cost that doubles with each."""
+
+
+def structural_time_series(series: Series, response: Any = None) -> None:
     values = parameters(series)
-    included = jnp.zeros(0, bool)
-    if series.inclusion.size:
-        drawn = numpyro.sample("included", dist.Bernoulli(series.inclusion).to_event(1))
-        # NumPyro keeps probabilities off 0 and 1, but the data must not overrule those.
-        included = ((drawn == 1) | (series.inclusion == 1)) & (series.inclusion > 0)
-    numpyro.sample("response", Response(series, values, included), obs=series.response)
+    included = None
+    if series.subsets is None and series.inclusion.size:
+        with numpyro.plate("column", series.inclusion.size):
+            drawn = numpyro.sample("included", dist.Bernoulli(series.inclusion))
+        included = _within_prior(series, drawn)
+    elif series.subsets is None:
+        included = jnp.zeros(0, bool)
+    numpyro.sample("response", Response(series, values, included), obs=response)
+
+
+def possible_subsets(inclusion: np.ndarray) -> np.ndarray | None:
+    """The subsets of columns that the prior allows, or None if there are too many to sum over."""
+    free = np.flatnonzero((inclusion > 0) & (inclusion < 1))
+    if not inclusion.size or len(free) > MOST_SUMMED_OUT:
+        return None
+    subsets = np.tile(inclusion == 1, (2 ** len(free), 1))
+    subsets[:, free] = np.arange(len(subsets))[:, None] >> np.arange(len(free)) & 1
+    return subsets
+
+
+def with_inclusion(key: Array, draw: Sites, series: Series) -> Sites:
+    """A draw of the program with `included`, which is drawn now if the program summed it out."""
+    if not series.inclusion.size:
+        return draw
+    if series.subsets is None:
+        return draw | {"included": _within_prior(series, draw["included"])}
+    response = Response(series, with_constants(series, draw), None)
+    chosen = jax.random.categorical(key, response.joint_log_probs(series.response))
+    return draw | {"included": series.subsets[chosen]}
+
+
+def _within_prior(series: Series, drawn: Array) -> Array:
+    """NumPyro keeps probabilities off 0 and 1, but the data must not overrule those."""
+    return ((drawn == 1) | (series.inclusion == 1)) & (series.inclusion > 0)
 
 
 def parameters(series: Series) -> Sites:
@@ -81,28 +116,42 @@ def parameters(series: Series) -> Sites:
 
 
 class Response(dist.Distribution):
-    """The response, given the parameters and which controls are included."""
+    """The response, given the parameters and which controls are included, or None for any."""
 
     support = dist.constraints.real_vector
 
-    def __init__(self, series: Series, values: Sites, included: Array) -> None:
+    def __init__(self, series: Series, values: Sites, included: Array | None) -> None:
+        series = jax.tree.map(jnp.asarray, series)
         self.series, self.included = series, included
         self.system = state_space(series, values)
         self.slab = slab(series, values)
-        super().__init__(event_shape=series.response.shape, validate_args=False)
+        super().__init__(event_shape=series.loadings.shape[:1], validate_args=False)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         if sample_shape:
             keys = jax.random.split(key, sample_shape[0])
             return jax.vmap(lambda key: self.sample(key, sample_shape[1:]))(keys)
-        series, system = self.series, self.system
+        series, system, included = self.series, self.system, self.included
+        if included is None:
+            key, subset_key = jax.random.split(key)
+            included = jax.random.bernoulli(subset_key, series.inclusion)
         initial, later, unit_coefficients, noise = _normals(key, series)
         states = kalman.propagate(system, *_prior_shocks(series, system, initial, later))
-        coefficients = spike_slab.prior_coefficients(self.slab, self.included, unit_coefficients)
+        coefficients = spike_slab.prior_coefficients(self.slab, included, unit_coefficients)
         signal = (system.loadings * states).sum(1) + series.regressors @ coefficients
         return signal + system.noise_sd * noise
 
+    def joint_log_probs(self, value: Array) -> Array:
+        """log p(response, included) for each of the series' possible subsets."""
+        series = self.series
+        gram, log_determinant = whiten(series, self.system, value)
+        evidence = jax.vmap(partial(spike_slab.log_evidence, gram, self.slab))(series.subsets)
+        chances = jnp.where(series.subsets, series.inclusion, 1 - series.inclusion)
+        return evidence + jnp.log(chances).sum(1) - log_determinant / 2
+
     def log_prob(self, value: Array) -> Array:
+        if self.included is None:
+            return jax.nn.logsumexp(self.joint_log_probs(value))
         gram, log_determinant = whiten(self.series, self.system, value)
         return spike_slab.log_evidence(gram, self.slab, self.included) - log_determinant / 2
 

@@ -12,23 +12,23 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from impactzoo.counterfactual.effects import (
-    effect_paths,
-    effect_totals,
-    supports_percentage,
-    tail_probability,
-)
+from impactzoo.core.fit import Fit, Observed
 from impactzoo.counterfactual.summary import summarize, summarize_along
 from impactzoo.data.arguments import whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.diagnostics.predictive import Predictive, normal
 from impactzoo.models.causal_impact.cautions import Evidence, cautions
-from impactzoo.models.causal_impact.page import impact_page
-from impactzoo.models.causal_impact.placebo import Placebos, run_placebos
-from impactzoo.models.causal_impact.refits import fitted_table, on_grid, period
-from impactzoo.models.fit import Fit, Observed
+from impactzoo.models.causal_impact.effects import (
+    effect_paths,
+    effect_totals,
+    supports_percentage,
+    tail_probability,
+)
+from impactzoo.models.causal_impact.refits.grid import fitted_table, on_grid, period
+from impactzoo.models.causal_impact.refits.placebo import Placebos, run_placebos
+from impactzoo.models.causal_impact.report import impact_report
 from impactzoo.reporting.numbers import span
-from impactzoo.reporting.page import Page
+from impactzoo.reporting.report import Report
 
 if TYPE_CHECKING:
     from impactzoo.models.causal_impact.spec import CausalImpact
@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 class CausalImpactFit(Fit["CausalImpact"]):
     """What the intervention did to the response. Every answer is computed within each draw."""
 
-    _ordered, _independent_rows = True, False
+    _ordered = True
+    _independent_rows = False
     _own_comparisons = "fit.effects(), or for the controls fit.inclusion(),"
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
@@ -128,28 +129,28 @@ class CausalImpactFit(Fit["CausalImpact"]):
 
         return inclusion_figure(self.inclusion())
 
-    def _headline(self) -> dict[str, xr.DataArray]:
+    def monitored(self) -> dict[str, xr.DataArray]:
         return {"total_effect": self._totals["total_effect"]}
 
-    def _answer_draws(self) -> dict[str, xr.DataArray]:
+    def answers(self) -> dict[str, xr.DataArray]:
         return self._totals
 
     @property
     def _estimand(self) -> str:
         return f"the effect over {span(self._treated()[0].get_index('time'))}"
 
-    def _table(self) -> pd.DataFrame:
+    def fitted_table(self) -> pd.DataFrame:
         return fitted_table(self.idata)
 
     @property
     def _refit_model(self) -> CausalImpact:
         pre, post = (tuple(period(self.idata, name)[[0, -1]]) for name in ("pre", "post"))
-        return on_grid(self.model, self._table(), post, pre)
+        return on_grid(self.model, self.fitted_table(), post, pre)
 
-    def _observations(self) -> Observed:
+    def observations(self) -> Observed:
         return Observed(self._rows()["response"].to_numpy()[self._fitted], discrete=False)
 
-    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+    def predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
         """Given each draw's paths."""
         paths = (
             x.transpose("chain", "draw", "time").to_numpy() for x in self.components().values()
@@ -160,7 +161,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
             raise DataError("A fixed noise_sd is not among the draws. Compare on the future.")
         center = np.reshape(signal, (self._draw_count, -1))
         ahead = normal(center, sd.to_numpy().reshape(-1, 1), self.model.transform == "log")
-        return ahead, self._observations().values
+        return ahead, self.observations().values
 
     def _replicates(self, random: np.random.Generator) -> np.ndarray:
         predictive = self.idata["posterior_predictive"].dataset
@@ -168,7 +169,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return paths.to_numpy()[..., self._fitted].reshape(self._draw_count, -1)
 
     def _future_scores(self, folds: int, interval: float, options: dict[str, Any]) -> pd.DataFrame:
-        from impactzoo.models.causal_impact.future import future_scores
+        from impactzoo.models.causal_impact.refits.future import future_scores
 
         return future_scores(self, folds, interval, options)
 
@@ -177,7 +178,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         rows = self._rows()
         return np.flatnonzero(rows["pre"] & rows["response"].notna())
 
-    def _cautions(self) -> Iterator[str]:
+    def cautions(self) -> Iterator[str]:
         constants = self.idata["constant_data"].dataset
         posterior = self.idata["posterior"].dataset
         design = constants["design"].to_pandas() * self.inclusion()["mean"].to_numpy()
@@ -193,11 +194,11 @@ class CausalImpactFit(Fit["CausalImpact"]):
         components = self.model._choices[False].components
         return cautions(evidence, components, self._totals["counterfactual_total"])
 
-    def _page(self, interval: float) -> Page:
+    def describe(self, interval: float) -> Report:
         summary = self.summary(interval)
         if not self._supports_percentage:
             summary = summary.drop("relative_effect")
-        return impact_page(self, summary, self._rows(), interval)
+        return impact_report(self, summary, self._rows(), interval)
 
     @cached_property
     def _totals(self) -> dict[str, xr.DataArray]:

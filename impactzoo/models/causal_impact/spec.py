@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from impactzoo.core.headline import Headline
+from impactzoo.core.model import Model
+from impactzoo.core.problem import Problem
 from impactzoo.data.arguments import (
     as_name,
     check_one_role,
@@ -28,10 +31,8 @@ from impactzoo.models.causal_impact.components import (
     Trend,
 )
 from impactzoo.models.causal_impact.observations import observe
-from impactzoo.models.causal_impact.power import Power, find_power
 from impactzoo.models.causal_impact.presets import PRESETS, Choices, resolve
-from impactzoo.models.model import Model
-from impactzoo.models.problem import Problem
+from impactzoo.models.causal_impact.refits.power import Power, find_power
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +78,9 @@ class CausalImpact(Model["CausalImpactFit"]):
     noise_sd: PriorLike = None
     standardize: bool = True
 
-    _kernels = ("gibbs",)
+    column_fields = ("response", "time", "controls")
+    samplers = ("gibbs",)
+    headline = Headline("average_effect", percentages=("relative",), known=("actual_total",))
 
     def __post_init__(self) -> None:
         self._set(response=str(self.response))
@@ -154,7 +157,11 @@ class CausalImpact(Model["CausalImpactFit"]):
         ]
         return "\n  ".join(["CausalImpact", *lines])
 
-    def _bind(self, table: pd.DataFrame) -> Problem:
+    @property
+    def _indexed_by_time(self) -> bool:
+        return self.time is None
+
+    def prepare(self, table: pd.DataFrame) -> Problem:
         if isinstance(self.post, dict) or isinstance(self.pre, dict):
             raise DataError("A period by key is for fit_many (--by). Give one period, or use that.")
         if self.post is None:
@@ -174,7 +181,7 @@ class CausalImpact(Model["CausalImpactFit"]):
                 own[name] = periods[key_text(key)]
         return replace(self, **own) if own else self
 
-    def _result(self, idata: xr.DataTree) -> CausalImpactFit:
+    def make_fit(self, idata: xr.DataTree) -> CausalImpactFit:
         from impactzoo.models.causal_impact.result import CausalImpactFit
 
         return CausalImpactFit(self, idata)

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from impactzoo.inference.chains import Draws, Target
-from impactzoo.inference.hamiltonian import Hamiltonian
-from impactzoo.inference.padding import pad_rows
+from impactzoo.core.groups import SAMPLE
+from impactzoo.core.problem import Problem
+from impactzoo.inference.kernels.hamiltonian import Hamiltonian
+from impactzoo.inference.runtime.padding import pad_rows
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
+from impactzoo.inference.sites import Conditioned, Draws
+from impactzoo.inference.task import SamplingTask
 from impactzoo.models.glm.cautions import unidentified
 from impactzoo.models.glm.design import Design
 from impactzoo.models.glm.families import LINKS
 from impactzoo.models.glm.program import Regression, generalized_linear
-from impactzoo.models.problem import SAMPLE, Problem
 
 TYPICAL_GROUP_VARIANCE = 0.1
 
@@ -54,6 +56,8 @@ class GLMProblem(Problem):
             grouping=np.array(grouping, int),
             centering=evidence / (evidence + 1 / TYPICAL_GROUP_VARIANCE),
         )
+        self.model, self.program = model, generalized_linear
+        self.args = replace(self.regression, response=None), self.regression.response
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -61,7 +65,7 @@ class GLMProblem(Problem):
 
     @property
     def generative(self) -> tuple[Any, Any]:
-        return generalized_linear, self.regression
+        return Conditioned(generalized_linear), self.regression
 
     def given(self, sites: Draws) -> Problem:
         other = copy(self)
@@ -72,16 +76,16 @@ class GLMProblem(Problem):
     def nested(self) -> set[str]:
         return {"scaled_effect"}
 
-    def target(self, sampler: Sampler) -> Target:
+    def sampling_task(self, sampler: Sampler) -> SamplingTask:
         if isinstance(sampler, str):
             sampler = NUTS(target_accept=0.95 if self.design.model.groups else 0.8)
-        return Target(Hamiltonian(generalized_linear, sampler), self.regression)
+        return SamplingTask(Hamiltonian(self.generative[0], sampler), self.regression)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
         return {"posterior": self._parameters(draws), **self._data_groups()}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
-        sites = simulate(generalized_linear, self.regression, draws, seed)
+        sites = simulate(*self.generative, draws, seed)
         response = sites["response"][..., : len(self.response)]
         if self.design.model.family == "gaussian":
             response = self.origin + self.unit * response

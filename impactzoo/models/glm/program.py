@@ -33,12 +33,12 @@ class Regression:
     """(level,): 0 samples u/group_sd, which suits a level with little data, and 1 samples u."""
 
 
-def generalized_linear(data: Regression) -> None:
+def generalized_linear(data: Regression, response: Any = None) -> None:
     prior = dist.Normal(0, data.prior_scale).expand([data.matrix.shape[1]])
     linear = data.offset + data.matrix @ numpyro.sample("coefficient", prior.to_event())
     if data.grouping.size:
         linear += _group_effects(data)[data.groups].sum(axis=1)
-    numpyro.sample("response", _family(data, linear).mask(data.observed), obs=data.response)
+    numpyro.sample("response", _family(data, linear).mask(data.observed), obs=response)
 
 
 def _group_effects(data: Regression) -> Array:

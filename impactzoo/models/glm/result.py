@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from impactzoo.core.fit import Fit, Observed, RowPredictor
+from impactzoo.core.groups import SAMPLE
 from impactzoo.counterfactual.summary import summarize
-from impactzoo.diagnostics.predictive import Named, Predictive, normal
-from impactzoo.models.fit import Fit, Observed, RowPredictor
+from impactzoo.diagnostics.predictive import Predictive, ScipyDistribution, normal
 from impactzoo.models.glm.cautions import overdispersed
 from impactzoo.models.glm.design import Design, Encoded
 from impactzoo.models.glm.families import LINKS, inverse_link
-from impactzoo.models.glm.page import regression_page
-from impactzoo.models.problem import SAMPLE
+from impactzoo.models.glm.report import regression_report
 from impactzoo.reporting.numbers import percentage
-from impactzoo.reporting.page import Page
+from impactzoo.reporting.report import Report
 
 if TYPE_CHECKING:
     from impactzoo.models.glm.spec import GLM  # noqa: F401
@@ -33,7 +33,7 @@ class GLMFit(Fit["GLM"]):
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """A row a term, on the scale of the link, and then the standard deviations."""
-        return summarize(self._answer_draws(), interval)
+        return summarize(self.answers(), interval)
 
     def predict(self, new: Any = None) -> xr.DataArray:
         """Draws (chain, draw, row) of the left side's mean, by default for the fitted rows.
@@ -65,7 +65,7 @@ class GLMFit(Fit["GLM"]):
             design.categorical,
         )
 
-    def _answer_draws(self) -> dict[str, Any]:
+    def answers(self) -> dict[str, Any]:
         posterior = self.idata["posterior"].dataset
         terms = np.moveaxis(posterior["coefficient"].to_numpy(), -1, 0)
         draws: dict[str, Any] = dict(zip(self._design.terms, terms, strict=True))
@@ -81,21 +81,21 @@ class GLMFit(Fit["GLM"]):
         scale = "log" if self._design.formula.logged else LINKS[self.model.family]
         return f"coefficients on the {scale} scale"
 
-    def _table(self) -> pd.DataFrame:
-        outcomes = {self._design.formula.response: self._observations().values}
+    def fitted_table(self) -> pd.DataFrame:
+        outcomes = {self._design.formula.response: self.observations().values}
         if self.model.trials:
             outcomes[self.model.trials] = self.idata["constant_data"]["trials"].to_numpy()
         design = self._design
         groups = {name: pd.CategoricalDtype(design.levels[name]) for name in design.pooled}
         return design.rows.astype(groups).assign(**outcomes)
 
-    def _observations(self) -> Observed:
+    def observations(self) -> Observed:
         values = self.idata["observed_data"]["response"].to_numpy()
         trials = self.idata["constant_data"]["trials"].to_numpy() if self.model.trials else 1
         return Observed(values, self.model.family != "gaussian", trials)
 
-    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
-        rows = self._table() if rows is None else rows
+    def predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        rows = self.fitted_table() if rows is None else rows
         formula = self._design.formula
         model = self.model
         means = self._means(self._design.encode(rows))
@@ -105,21 +105,21 @@ class GLMFit(Fit["GLM"]):
             noise_sd = posterior["noise_sd"].values.reshape(-1, 1)
             return normal(means, noise_sd, formula.logged), values
         if model.family == "poisson":
-            return Named("poisson", means), values
+            return ScipyDistribution("poisson", means), values
         if model.family == "negative_binomial":
             size = posterior["dispersion"].values.reshape(-1, 1) ** -2.0
-            return Named("nbinom", size, size / (size + means)), values
+            return ScipyDistribution("nbinom", size, size / (size + means)), values
         trials = rows[model.trials].to_numpy(int) if model.trials else 1
-        return Named("binom", trials, means.clip(1e-300, 1 - 1e-16)), values
+        return ScipyDistribution("binom", trials, means.clip(1e-300, 1 - 1e-16)), values
 
-    def _cautions(self) -> Iterator[str]:
+    def cautions(self) -> Iterator[str]:
         if self.model.family in ("poisson", "binomial"):
             means = self._means(self._design.encoded, CHECKED_DRAWS).mean(axis=0)
-            observed = self._observations()
+            observed = self.observations()
             yield from overdispersed(self._design, observed.values, observed.trials, means)
 
-    def _page(self, interval: float) -> Page:
-        return regression_page(self, self._design, interval)
+    def describe(self, interval: float) -> Report:
+        return regression_report(self, self._design, interval)
 
     @cached_property
     def _design(self) -> Design:

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
+from impactzoo.core.model import Model
+from impactzoo.core.problem import Problem
 from impactzoo.data.arguments import as_name, choice, instance, names, positive
 from impactzoo.data.errors import DataError
 from impactzoo.models.glm.design import Design
 from impactzoo.models.glm.families import LINKS, read_response
-from impactzoo.models.model import Model
-from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +42,9 @@ class GLM(Model["GLMFit"]):
     exposure: str | None = None
     groups: Sequence[str] = ()
     prior_scale: float = 2.5
+
+    column_fields = ("trials", "exposure")
+    label_fields = ("groups",)
 
     def __post_init__(self) -> None:
         instance("formula", self.formula, str, '"y ~ a + b"')
@@ -80,7 +83,7 @@ class GLM(Model["GLMFit"]):
         words = re.findall(r"`([^`]+)`|\b(\w+)\b(?![(.])", self.formula)
         return [*super()._named_columns, *(quoted or plain for quoted, plain in words)]
 
-    def _bind(self, table: pd.DataFrame) -> Problem:
+    def prepare(self, table: pd.DataFrame) -> Problem:
         design = Design(self, table)
         response, trials = read_response(self, design.formula, table)
 
@@ -88,7 +91,7 @@ class GLM(Model["GLMFit"]):
 
         return GLMProblem(design, response, trials)
 
-    def _result(self, idata: xr.DataTree) -> GLMFit:
+    def make_fit(self, idata: xr.DataTree) -> GLMFit:
         from impactzoo.models.glm.result import GLMFit
 
         return GLMFit(self, idata)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from impactzoo.data.messages import listed, shown
-from impactzoo.models.mmm.panel import Panel
-from impactzoo.models.mmm.returns import Totals
+from impactzoo.models.mmm.answers.returns import Totals
+from impactzoo.models.mmm.design.panel import Panel
 
 if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM

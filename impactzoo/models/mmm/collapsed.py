@@ -19,10 +19,10 @@ import numpyro.distributions as dist
 from jax import Array
 
 from impactzoo.inference.distributions import distribution, is_positive
-from impactzoo.inference.kernel import Sites
-from impactzoo.inference.linear_gaussian import Regression
+from impactzoo.inference.linear.regression import Regression
+from impactzoo.inference.sites import Sites
 from impactzoo.models.mmm import program
-from impactzoo.models.mmm.market import Market
+from impactzoo.models.mmm.design.market import Market
 
 
 @jax.tree_util.register_dataclass

@@ -11,10 +11,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from impactzoo.counterfactual.contributions import Terms, counterfactual_parts
 from impactzoo.counterfactual.summary import summarize_along
-from impactzoo.models.mmm.predictor import Predictor
-from impactzoo.models.mmm.returns import response_curves
+from impactzoo.models.mmm.answers.decomposition import Terms, counterfactual_parts
+from impactzoo.models.mmm.answers.predictor import Predictor
+from impactzoo.models.mmm.answers.returns import response_curves
 from impactzoo.reporting.figures import (
     ACCENT,
     CONTRAST,

@@ -1,24 +1,30 @@
 """The model bound to its data: scaled arrays go out, and labelled draws come back."""
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from impactzoo.core.groups import SAMPLE
+from impactzoo.core.problem import Problem
 from impactzoo.data.messages import listed
-from impactzoo.inference.chains import Draws, Target
-from impactzoo.inference.hamiltonian import Hamiltonian
+from impactzoo.inference.kernels.hamiltonian import Hamiltonian
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
+from impactzoo.inference.sites import Conditioned, Draws
+from impactzoo.inference.task import SamplingTask
 from impactzoo.models.mmm import collapsed
-from impactzoo.models.mmm.assembly import assemble
-from impactzoo.models.mmm.labels import label_parameters
-from impactzoo.models.mmm.panel import Panel
+from impactzoo.models.mmm.design.assembly import assemble
+from impactzoo.models.mmm.design.labels import label_parameters
+from impactzoo.models.mmm.design.panel import Panel
 from impactzoo.models.mmm.program import marketing_mix
-from impactzoo.models.mmm.spec import MMM
-from impactzoo.models.problem import SAMPLE, Problem
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM
 
 
 class MMMProblem(Problem):
@@ -26,6 +32,8 @@ class MMMProblem(Problem):
         self.model, self.panel = model, panel
         self.assembly = assemble(model, panel)
         self.market = self.assembly.market
+        self.program = marketing_mix
+        self.args = replace(self.market, response=None), self.market.response
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -50,7 +58,7 @@ class MMMProblem(Problem):
 
     @property
     def generative(self) -> tuple[Any, Any]:
-        return marketing_mix, self.market
+        return Conditioned(marketing_mix), self.market
 
     def given(self, sites: Draws) -> Problem:
         other, market = copy(self), self.market
@@ -73,20 +81,20 @@ class MMMProblem(Problem):
         shared = (index for index, block in enumerate(self.market.blocks) if block.kind != "own")
         return {"geo_offset", *(f"coefficients_{index}" for index in shared)}
 
-    def target(self, sampler: Sampler) -> Target:
+    def sampling_task(self, sampler: Sampler) -> SamplingTask:
         if isinstance(sampler, str):
             sampler = NUTS(target_accept=0.9)
         if not (sampler.reparameterize and collapsed.can_collapse(self.market)):
-            return Target(Hamiltonian(marketing_mix, sampler), self.market)
+            return SamplingTask(Hamiltonian(self.generative[0], sampler), self.market)
         kernel = Hamiltonian(collapsed.collapsed_mix, sampler, collapsed.guess)
-        return Target(kernel, collapsed.Collapsed.of(self.market), collapsed.complete)
+        return SamplingTask(kernel, collapsed.Collapsed.of(self.market), collapsed.complete)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
         posterior = label_parameters(self.model, self.panel, self.assembly, draws)
         return {"posterior": posterior, **self._data_groups()}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
-        sites = simulate(marketing_mix, self.market, draws, seed)
+        sites = simulate(*self.generative, draws, seed)
         dates = self.panel.dates
         response = sites["response"][..., : len(dates)].mT * self.market.scale
         predictive = xr.Dataset(

@@ -8,7 +8,7 @@ The baseline holds the intercept, the controls, the seasonality and the effects.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpyro
@@ -16,13 +16,13 @@ import numpyro.distributions as dist
 from jax import Array
 
 from impactzoo.inference.distributions import parameter
-from impactzoo.inference.kernel import Sites
-from impactzoo.models.mmm.market import Block, Market, Tests
+from impactzoo.inference.sites import Sites
+from impactzoo.models.mmm.design.market import Block, Market, Tests
+from impactzoo.models.mmm.design.terms import DRIFT_FREQUENCIES
 from impactzoo.models.mmm.roi_amplitudes import amplitudes_for_increments
-from impactzoo.models.mmm.terms import DRIFT_FREQUENCIES
 
 
-def marketing_mix(market: Market) -> None:
+def marketing_mix(market: Market, response: Any = None) -> None:
     noise_sd = noise(market)
     coefficients = [block_coefficients(market, index) for index in range(len(market.blocks))]
     baseline = custom_effects(market) + sum(map(linear_term, market.blocks, coefficients))
@@ -34,7 +34,7 @@ def marketing_mix(market: Market) -> None:
     mu = baseline + (amplitude[..., None] * media.shape).sum(0)
     family = dist.LogNormal if market.log_link else dist.Normal
     likelihood = family(mu, noise_sd[:, None]).mask(market.observed)
-    numpyro.sample("response", likelihood, obs=market.response)
+    numpyro.sample("response", likelihood, obs=response)
     observe_lift_tests(market, media, amplitude, mu)
 
 
@@ -74,7 +74,7 @@ def normal_prior(market: Market, index: int) -> list[Array]:
 
 
 def custom_effects(market: Market) -> Array:
-    total = jnp.zeros(market.response.shape)
+    total = jnp.zeros(market.observed.shape)
     for index, (function, inputs) in enumerate(zip(market.functions, market.inputs, strict=True)):
         with numpyro.handlers.scope(prefix=f"effect_{index}", divider="_"):
             term = function(*inputs)

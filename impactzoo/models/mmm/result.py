@@ -12,21 +12,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from impactzoo.core.fit import Fit, Observed
 from impactzoo.counterfactual.summary import summarize, summarize_along
 from impactzoo.data.arguments import choice, flag
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.diagnostics.predictive import Predictive, normal
 from impactzoo.inference.settings import checked_seed
-from impactzoo.models.fit import Fit, Observed
-from impactzoo.models.mmm import contributions, returns
+from impactzoo.models.mmm.answers import contributions, returns
+from impactzoo.models.mmm.answers.forecast import forecaster
+from impactzoo.models.mmm.answers.planning import Bounds, BudgetPlan, plan_budget
+from impactzoo.models.mmm.answers.predictor import Predictor, over_time, with_chains
 from impactzoo.models.mmm.cautions import collinearity_cautions, credit_cautions
+from impactzoo.models.mmm.design.panel import Panel, read_panel
 from impactzoo.models.mmm.effects import CustomEffect
-from impactzoo.models.mmm.forecast import forecaster
-from impactzoo.models.mmm.page import mix_page
-from impactzoo.models.mmm.panel import Panel, read_panel
-from impactzoo.models.mmm.planning import Bounds, BudgetPlan, plan_budget
-from impactzoo.models.mmm.predictor import Predictor, over_time, with_chains
-from impactzoo.reporting.page import Page
+from impactzoo.models.mmm.report import mix_report
+from impactzoo.reporting.report import Report
 
 if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM  # noqa: F401
@@ -245,22 +245,22 @@ class MMMFit(Fit["MMM"]):
 
         return curves_figure(self._predictor, self._ranked_channels(), interval)
 
-    def _headline(self) -> dict[str, xr.DataArray]:
+    def monitored(self) -> dict[str, xr.DataArray]:
         parts, channels = self._totals.parts, list(self.model.channels)
         draws = np.stack([parts[name] for name in channels], axis=1)
         return {"contribution": with_chains(self.idata, draws, channel=channels)}
 
-    def _answer_draws(self) -> Mapping[str, Any]:
+    def answers(self) -> Mapping[str, Any]:
         return self._totals.parts
 
-    def _table(self) -> pd.DataFrame:
+    def fitted_table(self) -> pd.DataFrame:
         return self._predictor.panel.table(self.model)
 
-    def _observations(self) -> Observed:
+    def observations(self) -> Observed:
         response = self._predictor.panel.response
         return Observed(response[~np.isnan(response)], discrete=False)
 
-    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+    def predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
         predictor, response = self._predictor, self._predictor.panel.response
         if rows is not None:
             predictor = forecaster(predictor, self.idata, rows)
@@ -271,16 +271,16 @@ class MMMFit(Fit["MMM"]):
         return normal(np.log(center) if logged else center, sd, logged), response[seen]
 
     def _future_scores(self, folds: int, interval: float, options: dict[str, Any]) -> pd.DataFrame:
-        from impactzoo.models.mmm.future import future_scores
+        from impactzoo.models.mmm.answers.future import future_scores
 
         return future_scores(self, folds, interval, options)
 
-    def _cautions(self) -> Iterator[str]:
+    def cautions(self) -> Iterator[str]:
         yield from credit_cautions(self.model, self._predictor.panel, self._totals)
         yield from collinearity_cautions(self.model, self._predictor.panel)
 
-    def _page(self, interval: float) -> Page:
-        return mix_page(self, self._predictor.panel, self._totals, interval)
+    def describe(self, interval: float) -> Report:
+        return mix_report(self, self._predictor.panel, self._totals, interval)
 
     def _ranked_channels(self) -> list[str]:
         return sorted(self.model.channels, key=lambda name: -self._totals.parts[name].mean())

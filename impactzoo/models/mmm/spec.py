@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from impactzoo.core.model import Model
+from impactzoo.core.problem import Problem
 from impactzoo.data.arguments import (
     as_name,
     by_name,
@@ -20,14 +22,12 @@ from impactzoo.data.arguments import (
 )
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
-from impactzoo.models.mmm.adstock import Adstock, GeometricAdstock
+from impactzoo.models.mmm.curves.adstock import Adstock, GeometricAdstock
+from impactzoo.models.mmm.curves.medium import Medium
+from impactzoo.models.mmm.curves.saturation import LogisticSaturation, Saturation
+from impactzoo.models.mmm.design.panel import check_fittable, read_panel
 from impactzoo.models.mmm.effects import CustomEffect, Effect, LiftTest
-from impactzoo.models.mmm.medium import Medium
-from impactzoo.models.mmm.panel import check_fittable, read_panel
 from impactzoo.models.mmm.priors import MMMPriors
-from impactzoo.models.mmm.saturation import LogisticSaturation, Saturation
-from impactzoo.models.model import Model
-from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,6 +93,9 @@ class MMM(Model["MMMFit"]):
     link: str = "identity"
     priors: str | MMMPriors = "default"
     lift_tests: Sequence[LiftTest] = ()
+
+    column_fields = ("response", "time", "controls", "channels")
+    label_fields = ("geo",)
 
     def __post_init__(self) -> None:
         self._set(
@@ -225,7 +228,11 @@ class MMM(Model["MMMFit"]):
                 lines.append(f"  roi: {priors.roi[name]}")
         return "\n  ".join(["MMM", *lines])
 
-    def _bind(self, table: pd.DataFrame) -> Problem:
+    @property
+    def _indexed_by_time(self) -> bool:
+        return self.time is None
+
+    def prepare(self, table: pd.DataFrame) -> Problem:
         panel = read_panel(self, table)
         check_fittable(self, panel)
 
@@ -233,7 +240,7 @@ class MMM(Model["MMMFit"]):
 
         return MMMProblem(self, panel)
 
-    def _result(self, idata: xr.DataTree) -> MMMFit:
+    def make_fit(self, idata: xr.DataTree) -> MMMFit:
         from impactzoo.models.mmm.result import MMMFit
 
         return MMMFit(self, idata)

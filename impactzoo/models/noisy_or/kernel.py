@@ -12,9 +12,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from impactzoo.inference.adaptation import cleared, window_closes
-from impactzoo.inference.kernel import Kernel, Sites
-from impactzoo.inference.thinning import Mixing
+from impactzoo.inference.kernels.adaptation import cleared, window_closes
+from impactzoo.inference.kernels.kernel import Kernel
+from impactzoo.inference.kernels.thinning import Mixing
+from impactzoo.inference.sites import Sites
 from impactzoo.models.noisy_or.program import Counts, guess
 
 WINDOW_ENDS = (0.15, 0.35, 0.6, 1.0)

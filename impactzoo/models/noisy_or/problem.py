@@ -6,25 +6,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from impactzoo.core.groups import SAMPLE
+from impactzoo.core.problem import Problem
 from impactzoo.data.errors import DataError
-from impactzoo.inference.chains import Draws, Target
-from impactzoo.inference.hamiltonian import Hamiltonian
-from impactzoo.inference.padding import pad_rows, padded_length
+from impactzoo.inference.kernels.hamiltonian import Hamiltonian
+from impactzoo.inference.runtime.padding import pad_rows, padded_length
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.simulation import simulate
+from impactzoo.inference.sites import Conditioned, Draws
+from impactzoo.inference.task import SamplingTask
 from impactzoo.models.noisy_or.cautions import unidentified
 from impactzoo.models.noisy_or.cells import Cells
 from impactzoo.models.noisy_or.kernel import FiringGibbs
 from impactzoo.models.noisy_or.program import Counts, guess, noisy_or
-from impactzoo.models.problem import SAMPLE, Problem
 
 MOST_SLOTS = 4096
 
 
 class NoisyORProblem(Problem):
-    def __init__(self, cells: Cells, prior: np.ndarray) -> None:
-        self.cells = cells
+    def __init__(self, model: Any, cells: Cells, prior: np.ndarray) -> None:
+        self.model, self.cells = model, cells
         self.counts = _padded(Counts(cells.present, *cells.evidence, *prior))
+        self.program = noisy_or
+        self.args = self.counts._replace(events=None), self.counts.events
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -32,7 +36,7 @@ class NoisyORProblem(Problem):
 
     @property
     def generative(self) -> tuple[Any, Any]:
-        return noisy_or, self.counts
+        return Conditioned(noisy_or), self.counts
 
     def given(self, sites: Draws) -> Problem:
         if (self.counts.trials % 1).any():
@@ -41,7 +45,7 @@ class NoisyORProblem(Problem):
         other.counts = self.counts._replace(events=sites["events"].astype(float))
         return other
 
-    def target(self, sampler: Sampler) -> Target:
+    def sampling_task(self, sampler: Sampler) -> SamplingTask:
         counts = self.counts
         whole = not ((counts.trials % 1).any() or (counts.events % 1).any())
         if sampler == "gibbs" and not whole:
@@ -50,9 +54,9 @@ class NoisyORProblem(Problem):
             sampler = "gibbs" if whole and _suits_gibbs(counts) else NUTS(target_accept=0.9)
         if isinstance(sampler, str):
             slots = padded_length(int(counts.events.sum()))
-            return Target(FiringGibbs(slots if slots <= MOST_SLOTS else 0), _folded(counts))
+            return SamplingTask(FiringGibbs(slots if slots <= MOST_SLOTS else 0), _folded(counts))
         counts = _folded(counts) if sampler.reparameterize else counts
-        return Target(Hamiltonian(noisy_or, sampler, guess), counts)
+        return SamplingTask(Hamiltonian(Conditioned(noisy_or), sampler, guess), counts)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
         return {"posterior": self._parameters(draws), **self.cells.to_groups()}
@@ -60,7 +64,10 @@ class NoisyORProblem(Problem):
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
         """The simulated data are each cell's events."""
         sites = simulate(
-            noisy_or, self.counts._replace(trials=self.counts.trials.round()), draws, seed
+            Conditioned(noisy_or),
+            self.counts._replace(trials=self.counts.trials.round()),
+            draws,
+            seed,
         )
         events = ((*SAMPLE, "cell"), sites["events"][..., : len(self.cells.present)])
         groups = {

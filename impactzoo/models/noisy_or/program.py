@@ -12,7 +12,7 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from impactzoo.inference.kernel import Sites
+from impactzoo.inference.sites import Sites
 
 
 class Counts(NamedTuple):
@@ -26,11 +26,15 @@ class Counts(NamedTuple):
     failures: Any
     """The prior's parameters, by cause."""
 
+    @property
+    def response(self) -> Any:
+        return self.events
 
-def noisy_or(data: Counts) -> None:
+
+def noisy_or(data: Counts, events: Any = None) -> None:
     probability = numpyro.sample("probability", dist.Beta(data.successes, data.failures).to_event())
     hazard = data.present @ -jnp.log1p(-probability)
-    numpyro.sample("events", Events(hazard, data.trials), obs=data.events)
+    numpyro.sample("events", Events(hazard, data.trials), obs=events)
 
 
 class Events(dist.BinomialProbs):

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from impactzoo.counterfactual.attribution import attribute, event_chance
+from impactzoo.core.fit import Fit, Observed, RowPredictor
 from impactzoo.counterfactual.summary import summarize_along
 from impactzoo.data.errors import DataError
-from impactzoo.diagnostics.predictive import Named, Predictive
-from impactzoo.models.fit import Fit, Observed, RowPredictor
+from impactzoo.diagnostics.predictive import Predictive, ScipyDistribution
+from impactzoo.models.noisy_or.attribution import attribute, event_chance
 from impactzoo.models.noisy_or.cautions import misfit
 from impactzoo.models.noisy_or.cells import Cells, decode, encode
-from impactzoo.models.noisy_or.page import causes_page
+from impactzoo.models.noisy_or.report import causes_report
 from impactzoo.reporting.numbers import percentage
-from impactzoo.reporting.page import Page
+from impactzoo.reporting.report import Report
 
 if TYPE_CHECKING:
     from impactzoo.models.noisy_or.spec import NoisyOR
@@ -93,10 +93,10 @@ class NoisyORFit(Fit["NoisyOR"]):
         categorical = [name for name, levels in self._cells.levels.items() if levels]
         return RowPredictor(self.predict, self.model.causes, categorical)
 
-    def _answer_draws(self) -> dict[str, Any]:
+    def answers(self) -> dict[str, Any]:
         return {name: self._probability.sel(cause=name) for name in self._cells.causes}
 
-    def _table(self) -> pd.DataFrame:
+    def fitted_table(self) -> pd.DataFrame:
         cells, model = self._cells, self.model
         roles = {"response": model.response, "trials": model.trials, "weights": model.weights}
         causes = decode(cells.levels, cells.present).iloc[cells.rows["cell"]].reset_index(drop=True)
@@ -107,24 +107,26 @@ class NoisyORFit(Fit["NoisyOR"]):
         chosen = {name: levels[0] for name, levels in self._cells.levels.items() if levels}
         return replace(self.model, reference=chosen)
 
-    def _observations(self) -> Observed:
+    def observations(self) -> Observed:
         if self.model.weights:
             raise DataError("Survey weights give no likelihood for each row. Fit without them.")
         rows = self._cells.rows
         trials = rows["trials"].to_numpy() if self.model.trials else 1
         return Observed(rows["response"].to_numpy(), True, trials)
 
-    def _predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
-        rows, model = self._table() if rows is None else rows, self.model
+    def predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
+        rows, model = self.fitted_table() if rows is None else rows, self.model
         chance = self.predict(rows).to_numpy().reshape(self._draw_count, -1)
         trials = rows[model.trials].to_numpy(int) if model.trials else 1
-        return Named("binom", trials, chance.clip(0, 1 - 1e-16)), rows[model.response].to_numpy()
+        return ScipyDistribution("binom", trials, chance.clip(0, 1 - 1e-16)), rows[
+            model.response
+        ].to_numpy()
 
-    def _cautions(self) -> Iterator[str]:
+    def cautions(self) -> Iterator[str]:
         return misfit(self._cells)
 
-    def _page(self, interval: float) -> Page:
-        return causes_page(self, self._cells, interval)
+    def describe(self, interval: float) -> Report:
+        return causes_report(self, self._cells, interval)
 
     @property
     def _probability(self) -> xr.DataArray:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from impactzoo.core.model import Model
+from impactzoo.core.problem import Problem
 from impactzoo.data.arguments import (
     as_name,
     by_name,
@@ -22,9 +24,7 @@ from impactzoo.data.arguments import (
 from impactzoo.data.categories import label_text
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.messages import listed, shown
-from impactzoo.models.model import Model
 from impactzoo.models.noisy_or.cells import Cells, read_cells
-from impactzoo.models.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +59,8 @@ class NoisyOR(Model["NoisyORFit"]):
     reference: Mapping[str, Any] = field(default_factory=dict)
     prior: Any = UNIFORM
 
-    _kernels = ("gibbs",)
+    column_fields = ("response", "causes", "trials", "weights")
+    samplers = ("gibbs",)
 
     def __post_init__(self) -> None:
         self._set(
@@ -121,7 +122,7 @@ class NoisyOR(Model["NoisyORFit"]):
         """As a fit's `attribution`, at one estimate such as that of `least_squares`."""
         import xarray as xr
 
-        from impactzoo.counterfactual.attribution import attribute
+        from impactzoo.models.noisy_or.attribution import attribute
 
         cells = read_cells(self, self._as_table(data), proportions=True)
         given = by_name("probabilities", probabilities, lambda *pair: fraction(*pair, closed=True))
@@ -143,13 +144,13 @@ class NoisyOR(Model["NoisyORFit"]):
         ]
         return "\n  ".join(["NoisyOR", *lines])
 
-    def _bind(self, table: pd.DataFrame) -> Problem:
+    def prepare(self, table: pd.DataFrame) -> Problem:
         cells = read_cells(self, table)
         prior = self._prior(cells)
 
         from impactzoo.models.noisy_or.problem import NoisyORProblem
 
-        return NoisyORProblem(cells, prior)
+        return NoisyORProblem(self, cells, prior)
 
     def _prior(self, cells: Cells) -> np.ndarray:
         """(2, cause). A category's column stands for each of its levels."""
@@ -163,7 +164,7 @@ class NoisyOR(Model["NoisyORFit"]):
             choice("A key of prior", name, cells.causes)
         return np.transpose([stated.get(name, UNIFORM) for name in cells.causes])
 
-    def _result(self, idata: xr.DataTree) -> NoisyORFit:
+    def make_fit(self, idata: xr.DataTree) -> NoisyORFit:
         from impactzoo.models.noisy_or.result import NoisyORFit
 
         return NoisyORFit(self, idata)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from impactzoo.core.model import Model
+from impactzoo.core.problem import Problem
 from impactzoo.data.arguments import names
 from impactzoo.data.categories import codes_among, declared_categories, is_category
 from impactzoo.data.columns import column, numbers
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.data.specs import NOT_STORED
-from impactzoo.models.model import Model
-from impactzoo.models.problem import Problem
 from impactzoo.models.program.fingerprint import fingerprint
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Program(Model["ProgramFit"]):
             raise DataError("gibbs and gibbs_sites go together. Give both, or neither.")
 
     @property
-    def _kernels(self) -> tuple[str, ...]:  # type: ignore[override]
+    def samplers(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("gibbs",) if self.gibbs_sites else ()
 
     def __str__(self) -> str:
@@ -105,7 +105,7 @@ class Program(Model["ProgramFit"]):
                 columns[name] = values.astype(int) if cells.dtype.kind in "biu" else values
         return columns
 
-    def _bind(self, table: pd.DataFrame) -> Problem:
+    def prepare(self, table: pd.DataFrame) -> Problem:
         levels: Levels = {}
         columns = self._columns(table, levels)
 
@@ -116,7 +116,7 @@ class Program(Model["ProgramFit"]):
     def _fingerprint(self) -> str:
         return super()._fingerprint() + fingerprint(self.function, self.gibbs)
 
-    def _result(self, idata: xr.DataTree) -> ProgramFit:
+    def make_fit(self, idata: xr.DataTree) -> ProgramFit:
         from impactzoo.models.program.result import ProgramFit
 
         return ProgramFit(self, idata)

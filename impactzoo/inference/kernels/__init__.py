@@ -1,0 +1,1 @@
+"""Samplers that work on any NumPyro program."""

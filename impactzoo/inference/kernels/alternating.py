@@ -1,0 +1,71 @@
+"""A user's own Gibbs update for some sites, in turn with NUTS or HMC for the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro import handlers
+
+from impactzoo.data.errors import DataError
+from impactzoo.data.messages import listed
+from impactzoo.inference.kernels.hamiltonian import Hamiltonian, HamiltonianState
+from impactzoo.inference.kernels.kernel import Kernel
+from impactzoo.inference.keys import with_any_generator
+from impactzoo.inference.samplers import HMC, NUTS
+from impactzoo.inference.simulation import run_forward
+from impactzoo.inference.sites import ProgramFunction, Sites
+
+
+class AlternatingState(NamedTuple):
+    key: Array
+    draw: Sites
+    stats: Sites
+    rest: HamiltonianState
+
+
+@dataclass(frozen=True)
+class _Given:
+    """The program of (data, values), with some sites held at those values."""
+
+    program: ProgramFunction
+
+    def __call__(self, inputs: tuple[Any, Sites]) -> None:
+        handlers.condition(self.program, data=inputs[1])(inputs[0])
+
+
+@dataclass(frozen=True)
+class Alternating(Kernel):
+    """`update` maps a key, every site's value and the data to new values of `sites`."""
+
+    program: ProgramFunction
+    settings: NUTS | HMC
+    update: Callable[[Array, Sites, Any], Sites]
+    sites: tuple[str, ...]
+    name = "gibbs"
+
+    def start(
+        self, key: Array, warmup: Array, data: Any, values: Sites | None = None
+    ) -> AlternatingState:
+        key, own_key, rest_key = jax.random.split(key, 3)
+        first = values or run_forward(self.program, own_key, data)
+        own = {name: first[name] for name in self.sites}
+        rest = self._rest.start(rest_key, warmup, (data, own), values)
+        return AlternatingState(key, rest.draw | own, rest.stats, rest)
+
+    def step(self, state: AlternatingState, data: Any) -> AlternatingState:
+        key, update_key = jax.random.split(state.key)
+        drawn = with_any_generator(lambda key: self.update(key, dict(state.draw), data), update_key)
+        shapes = {name: state.draw[name].shape for name in self.sites}
+        if not isinstance(drawn, dict) or {k: jnp.shape(x) for k, x in drawn.items()} != shapes:
+            wanted = listed(f"{name} of shape {shape}" for name, shape in shapes.items())
+            raise DataError(f"The Gibbs update must return a dictionary of exactly {wanted}.")
+        own = {name: jnp.asarray(x, state.draw[name].dtype) for name, x in drawn.items()}
+        rest = self._rest.step(self._rest.repriced(state.rest, (data, own)), (data, own))
+        return AlternatingState(key, rest.draw | own, rest.stats, rest)
+
+    @property
+    def _rest(self) -> Hamiltonian:
+        return Hamiltonian(_Given(self.program), self.settings)

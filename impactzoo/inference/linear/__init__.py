@@ -1,0 +1,1 @@
+"""Linear Gaussian algebra: Kalman filtering, regression, and spike-and-slab selection."""

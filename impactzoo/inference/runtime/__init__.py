@@ -1,0 +1,1 @@
+"""Running a sampler: chains, compilation, devices, threads and Dask."""

@@ -1,0 +1,108 @@
+"""Handing tasks to this machine's threads, or to a Dask cluster, and taking back their results."""
+
+import itertools
+import queue
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from impactzoo.data.errors import DataError
+from impactzoo.inference.runtime.devices import local_devices, workplaces
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Work = Callable[[Task, Any, threading.Event | None], Result]
+"""(task, device, an event that asks it to stop) → result."""
+
+RETRIES = 2
+
+
+def run_locally(work: Work[Task, Result], tasks: Iterable[Task], kind: str) -> Iterator[Result]:
+    """Results as they come. Each thread keeps to one device."""
+    free: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for device in workplaces(kind):
+        free.put(device)
+    threads, stop = free.qsize(), threading.Event()
+
+    def on_a_free_device(task: Task) -> Result:
+        device = free.get()
+        try:
+            return work(task, device, stop)
+        finally:
+            free.put(device)
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from _as_done(
+            lambda task: pool.submit(on_a_free_device, task), tasks, lambda: threads
+        )
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def run_on_cluster(
+    work: Work[Task, Result], tasks: Iterable[Task], kind: str, client: Any
+) -> Iterator[Result]:
+    """Dask schedules the tasks, and runs again those that a lost worker had."""
+    with _connected(client) as client:
+
+        def submit(task: Task) -> Any:
+            return client.submit(_on_a_worker, work, task, kind, pure=False, retries=RETRIES)
+
+        from distributed import CancelledError, KilledWorker
+
+        try:
+            if not client.nthreads():
+                print("Waiting for the cluster's first worker.", file=sys.stderr)
+            yield from _as_done(submit, tasks, lambda: max(sum(client.nthreads().values()), 1))
+        except (CancelledError, KilledWorker, OSError) as error:
+            raise DataError(
+                f"The cluster gave up on a chunk ({type(error).__name__}). If its workers ran out "
+                "of memory, lower chunk_megabytes. With a store, the same call does what is left."
+            ) from None
+
+
+def _on_a_worker(work: Work[Task, Result], task: Task, kind: str) -> Result:
+    return work(task, local_devices(kind)[0], None)
+
+
+def _as_done(
+    submit: Callable[[Task], Any], tasks: Iterable[Task], threads: Callable[[], int]
+) -> Iterator[Any]:
+    """Two tasks a thread are out at a time, so that memory does not grow with their number."""
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    waiting, out = iter(tasks), set[Any]()
+    while True:
+        for task in itertools.islice(waiting, max(2 * threads() - len(out), 0)):
+            out.add(future := submit(task))
+            future.add_done_callback(done.put)
+        if not out:
+            return
+        out.remove(future := done.get())
+        yield future.result()
+
+
+@contextmanager
+def _connected(client: Any) -> Iterator[Any]:
+    if not isinstance(client, str):
+        if not hasattr(client, "nthreads"):
+            raise DataError(f"client is {client!r}. Give a Dask Client or a scheduler's address.")
+        yield client
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError("A cluster needs Dask. Install the extra, impactzoo[cluster].") from None
+    try:
+        connection = Client(client, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise DataError(
+            f"No Dask scheduler answers at {client}. Check the address, or start one with "
+            "`dask scheduler`."
+        ) from None
+    with connection:
+        yield connection

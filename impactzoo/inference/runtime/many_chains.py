@@ -1,0 +1,103 @@
+"""Running many posteriors: each chain of each is a lane, and lanes of one shape go together."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from impactzoo.inference.runtime.chains import blocks, to_host
+from impactzoo.inference.runtime.compilation import BLOCK, Lanes, compile_chain, signature
+from impactzoo.inference.runtime.python_lock import without_python_lock
+from impactzoo.inference.settings import Settings
+from impactzoo.inference.sites import Draws
+from impactzoo.inference.task import SamplingTask
+
+
+def run_many(
+    targets: Sequence[SamplingTask],
+    seeds: Sequence[int],
+    settings: Settings,
+    device: Any,
+    stop: threading.Event | None = None,
+) -> list[tuple[Draws, Draws]]:
+    """For each target, what `run_chains` gives with that seed. `stop` abandons the work.
+
+    The caller holds `PYTHON_LOCK`.
+    """
+    with jax.enable_x64(settings.precision == "float64"):
+        alike = defaultdict(list)
+        for index, (kernel, data, complete) in enumerate(targets):
+            alike[kernel, complete, signature(data)].append(index)
+        results: list[Any] = [None] * len(targets)
+        for members in alike.values():
+            lanes = [
+                (targets[i], seeds[i], chain) for i in members for chain in range(settings.chains)
+            ]
+            layout = lanes_for(targets[members[0]], len(lanes), device)
+            chains = [
+                chain
+                for first in range(0, len(lanes), layout.width)
+                for chain in _run(
+                    lanes[first : first + layout.width], layout, settings, device, stop
+                )
+            ]
+            for place, index in enumerate(members):
+                own = chains[place * settings.chains :][: settings.chains]
+                results[index] = tuple(_joined(parts, np.stack) for parts in zip(*own, strict=True))
+    return results
+
+
+def lanes_for(target: SamplingTask, count: int, device: Any) -> Lanes:
+    """On a CPU, lanes in lockstep wait for the slowest, and take twice as long as lanes in turn."""
+    if device.platform == "cpu":
+        return Lanes(target.kernel.lanes_per_call, lockstep=False)
+    return Lanes(1 << (count - 1).bit_length(), lockstep=True)
+
+
+def _run(
+    lanes: list[tuple[SamplingTask, int, int]],
+    layout: Lanes,
+    settings: Settings,
+    device: Any,
+    stop: threading.Event | None,
+) -> list[tuple[Draws, Draws]]:
+    kernel, example, complete = lanes[0][0]
+    compiled = compile_chain(kernel, complete, example, device, layout)
+    inputs = [(settings.narrowed(seed), chain, target.data) for target, seed, chain in lanes]
+    inputs += inputs[:1] * (layout.width - len(lanes))
+    if layout.width > 1:
+        inputs[0] = jax.tree.map(lambda *leaves: np.array(leaves), *inputs)
+    seed, chain, data = jax.device_put(inputs[0], device)
+
+    warmup = settings.warmup_of(kernel)
+    with without_python_lock():
+        state, kept = compiled.start(warmup, seed, chain, data), []
+        for first, count in blocks(warmup, settings.draws):
+            if stop is not None and stop.is_set():
+                raise InterruptedError
+            state, (draws, stats) = compiled.advance(count, state, data)
+            if first >= 0:
+                kept.append((compiled.complete(first // BLOCK, seed, chain, draws, data), stats))
+            if not kernel.vectorized:
+                state.key.block_until_ready()  # So that `stop` is seen in time.
+        state.key.block_until_ready()
+
+    def by_lane(parts: Sequence[Any]) -> Draws:
+        parts = [
+            {k: to_host(x if layout.width > 1 else x[None]) for k, x in p.items()}
+            for p in jax.device_get(parts)
+        ]
+        return _joined(parts, lambda arrays: np.concatenate(arrays, axis=1)[:, : settings.draws])
+
+    draws, stats = map(by_lane, zip(*kept, strict=True))
+    return [
+        ({name: x[lane] for name, x in draws.items()}, {name: x[lane] for name, x in stats.items()})
+        for lane in range(len(lanes))
+    ]
+
+
+def _joined(parts: Sequence[Draws], join: Any) -> Draws:
+    return {name: join([part[name] for part in parts]) for name in parts[0]}

@@ -1,0 +1,1 @@
+"""Answers computed from the conjugate posteriors by formula and quadrature, without draws."""

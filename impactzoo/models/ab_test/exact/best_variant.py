@@ -1,0 +1,100 @@
+"""Which of several independent quantities is best, by how much, and what each choice risks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from impactzoo.models.ab_test.exact.marginals import Marginal, Negated
+from impactzoo.models.ab_test.exact.quadrature import (
+    LADDER,
+    expectation,
+    expected_shortfall,
+    probability_above,
+)
+
+LARGEST_LOG = 700.0
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The posterior of one metric under each variant, the control first."""
+
+    marginals: Sequence[Marginal]
+    logged: bool = False
+    """Whether the marginals describe the metric's log. The metric may then have no expectation, so
+    the loss is the leader's median times 1 − exp(−E(log best − log V)), or its mirror image."""
+
+    def table(
+        self, interval: float, margin: float, relative: bool, smaller_is_better: bool
+    ) -> pd.DataFrame:
+        """A row a variant. The control has no lift, and no chance of beating itself."""
+        levels = np.array([0.5, (1 - interval) / 2, (1 + interval) / 2])
+        values = [self._metric(marginal.quantile(ndtri(levels))) for marginal in self.marginals]
+        table = pd.DataFrame(values, columns=["median", "lower", "upper"])
+
+        field = [Negated(m) if smaller_is_better else m for m in self.marginals]
+        duels = [(one, field[:index] + field[index + 1 :]) for index, one in enumerate(field)]
+        table["probability_best"] = [probability_above(*duel) for duel in duels]
+        signed = -margin if smaller_is_better else margin
+        below = np.array([self._below(m, signed, relative) for m in self.marginals[1:]])
+        table["probability_beats_control"] = [np.nan, *(below if smaller_is_better else 1 - below)]
+        loss = np.array([expected_shortfall(*duel) for duel in duels])
+        leader = table["median"][table["probability_best"].argmax()]
+        sign = 1 if smaller_is_better else -1
+        table["expected_loss"] = leader * sign * np.expm1(sign * loss) if self.logged else loss
+
+        for name, level in zip(("lift", "lift_lower", "lift_upper"), levels, strict=True):
+            table[name] = [np.nan, *(self._lift(m, level) for m in self.marginals[1:])]
+        return table
+
+    def densities(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each variant, values of the metric and the density there."""
+        curves = []
+        for marginal in self.marginals:
+            edges = marginal.quantile(np.linspace(-3.5, 3.5, 201))
+            x = self._metric(edges)
+            with np.errstate(invalid="ignore"):
+                density = np.nan_to_num(np.diff(marginal.cdf(edges)) / np.diff(x))
+            curves.append(((x[1:] + x[:-1]) / 2, density))
+        return curves
+
+    def _metric(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(np.minimum(x, LARGEST_LOG)) if self.logged else x
+
+    def _below(self, variant: Marginal, margin: float, relative: bool) -> float:
+        """P(V < C + margin), or if it is relative, P(V < C + margin × |C|)."""
+        ladder = variant.quantile(LADDER)
+
+        def moved(x: np.ndarray, by: float) -> np.ndarray:
+            if not self.logged:
+                return x + by * (np.abs(x) if relative else 1)
+            with np.errstate(divide="ignore"):
+                fraction = by if relative else by * np.exp(np.minimum(-x, LARGEST_LOG / 2))
+                return x + np.log1p(np.maximum(fraction, -1))
+
+        if not relative:
+            landmarks = [moved(ladder, -margin)]
+        elif self.logged:
+            landmarks = [ladder - np.log1p(margin)] if margin > -1 else []
+        else:
+            # The threshold has one slope on each side of 0, where it bends.
+            landmarks = [ladder / slope for slope in (1 + margin, 1 - margin) if slope]
+            landmarks.append(np.zeros_like(ladder))
+        control = self.marginals[0]
+        return min(expectation(control, lambda x: variant.cdf(moved(x, margin)), landmarks), 1.0)
+
+    def _lift(self, variant: Marginal, level: float) -> float:
+        """A quantile of (V − C) / |C|."""
+        lift = np.expm1 if self.logged or variant.positive else np.sinh
+
+        def excess(position: float) -> float:
+            return self._below(variant, lift(position), relative=True) - level
+
+        for reach in (0.25, 4, 64):
+            if excess(-reach) <= 0 <= excess(reach):
+                return lift(brentq(excess, -reach, reach, xtol=1e-12))
+        return lift(-np.inf if excess(0) > 0 else np.inf)

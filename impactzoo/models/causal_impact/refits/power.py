@@ -1,0 +1,149 @@
+"""The chance of detecting a lift, before the campaign has run.
+
+The fit uses the pre-period alone, so its interval for the untreated total is known beforehand. A
+lift is detected when the lifted total falls outside that interval, and the draws say how often.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.arguments import finite, fraction, whole_number
+from impactzoo.data.columns import numbers
+from impactzoo.data.errors import DataError
+from impactzoo.data.grids import times_after
+from impactzoo.data.timeline import read_timeline
+from impactzoo.models.causal_impact.observations import control_names
+from impactzoo.reporting.numbers import count, percentage
+from impactzoo.reporting.presentable import Presentable
+from impactzoo.reporting.report import Chart, Report, Table
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.spec import CausalImpact
+    from impactzoo.reporting.figures import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Power(Presentable):
+    """`table` is the chance of detection, by campaign `length` and, across, by `lift`.
+
+    `smallest_lift` is, by length, the rise that is detected with the chance `target`.
+    """
+
+    table: pd.DataFrame
+    smallest_lift: pd.Series
+    target: float
+    interval: float
+    cautions: tuple[str, ...]
+
+    def plot(self) -> Figure:
+        """The chance of detection against the lift, a line for each length."""
+        from impactzoo.models.causal_impact.plots import power_figure
+
+        return power_figure(self.table, self.target)
+
+    def _as_report(self, interval: float | None = None) -> Report:
+        """At the interval that `power` was given."""
+        best, target = self.smallest_lift.idxmin(), percentage(self.target)
+        verdict = (
+            f"The smallest lift detected with a chance of {target} is "
+            f"{self.smallest_lift[best]:.1%}, in a campaign of {count(best, 'row')}."
+        )
+        rows = [
+            (str(length), *(f"{x:.0%}" for x in row), f"{self.smallest_lift[length]:.1%}")
+            for length, row in self.table.iterrows()
+        ]
+        basis = (
+            f"A lift counts as detected when the {percentage(self.interval)} interval of the total "
+            "effect excludes 0. Each control is taken to continue its trend."
+        )
+        return Report(
+            title="Power",
+            verdict=verdict,
+            table=Table(("Rows", *map(percentage, self.table.columns), f"Lift for {target}"), rows),
+            paragraphs=[basis],
+            cautions=self.cautions,
+            charts=[Chart("Power", basis, verdict, self.plot)],
+        )
+
+
+def find_power(
+    model: CausalImpact,
+    data: pd.DataFrame,
+    lifts: Sequence[float] | None,
+    lengths: Sequence[int] | None,
+    target: float,
+    interval: float,
+    options: dict[str, Any],
+) -> Power:
+    target = fraction("target", target)
+    tail = (1 - fraction("interval", interval)) / 2
+    past, times = _pre_period(model, data)
+    usual = [max(len(past) // share, 1) for share in (16, 8, 4, 2)]
+    given = np.ravel(usual if lengths is None else lengths).tolist()
+    if not (lengths := sorted({whole_number("A length", length) for length in given})):
+        raise DataError("lengths is empty. Give at least one.")
+
+    future = pd.DataFrame({name: _continued(model, x, lengths[-1]) for name, x in past.items()})
+    table = pd.concat([past, future]).set_axis(times.append(times_after(times, lengths[-1])))
+    start = table.index[len(past)]
+    planned = replace(model, controls=list(past.columns[1:]), time=None, pre=None, post=start)
+    fit = planned.fit(table, **options)
+    paths = fit.effects()["counterfactual"].to_numpy()
+    if paths.shape[-1] < lengths[-1]:
+        raise DataError("A lagged control has no row shortly before the campaign. Supply that row.")
+    totals = np.concatenate(paths).cumsum(axis=1)[:, np.subtract(lengths, 1)]
+
+    lower, upper = np.quantile(totals, [tail, 1 - tail], axis=0)
+    smallest = np.quantile((upper - totals) / np.abs(totals), target, axis=0)
+    near = [float(f"{x:.2g}") for x in np.median(smallest) * np.array([0.25, 0.5, 0.75, 1, 1.5, 2])]
+    lifts = sorted(
+        {finite("A lift", x) for x in np.ravel(near if lifts is None else lifts).tolist()}
+    )
+    lifted = totals + np.multiply.outer(lifts, np.abs(totals))
+    chances = ((lifted < lower) | (lifted > upper)).mean(axis=1).T
+    index = pd.Index(lengths, name="length")
+    return Power(
+        pd.DataFrame(chances, index, pd.Index(lifts, name="lift")),
+        pd.Series(smallest, index, name="smallest_lift"),
+        target,
+        interval,
+        fit.diagnose().cautions,
+    )
+
+
+def _pre_period(model: CausalImpact, data: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    """The response and the controls by step, and their times. `post` may lie beyond the data."""
+    if isinstance(model.post, dict) or isinstance(model.pre, dict):
+        raise DataError("power is for one data set. Give one period.")
+    timeline = read_timeline(data, model.time)
+    start, stop = 0, len(data)
+    if model.pre is not None:
+        start, stop, _ = timeline.span("pre", model.pre)
+    elif model.post is not None:
+        stop = timeline.rows_before(
+            "post", model.post[0] if isinstance(model.post, tuple) else model.post
+        )
+    rows = data.iloc[timeline.order[start:stop]]
+    columns = {model.response: numbers(rows, model.response, allow_missing=True)}
+    columns |= {name: numbers(rows, name) for name in control_names(model, data)[0]}
+    if np.isnan(columns[model.response]).all():
+        raise DataError("The response has no value before post. Supply the pre-period's rows.")
+    return pd.DataFrame(columns, timeline.steps[start:stop]), timeline.times[start:stop]
+
+
+def _continued(model: CausalImpact, past: pd.Series, rows: int) -> np.ndarray:
+    """A straight trend carried on, with the latest departures from it retraced."""
+    known = past.dropna()
+    logged = model.transform == "log" and (known > 0).all()
+    values = np.log(known) if logged else known
+    steps = known.index.to_numpy()
+    slope = np.polyfit(steps, values, 1)[0] if len(known) > 2 else 0
+    departures = np.pad(values - slope * steps, (0, rows), "symmetric")[len(known) :]
+    continued = departures + slope * (past.index[-1] + 1 + np.arange(rows))
+    return np.exp(continued) if logged else continued

@@ -1,0 +1,139 @@
+"""A causal impact fit in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from impactzoo.counterfactual.summary import excludes_zero
+from impactzoo.reporting.numbers import count, estimate, number, percentage, span
+from impactzoo.reporting.report import Chart, Report, Table
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.result import CausalImpactFit
+
+_LABELS = {
+    "actual_total": "Actual total",
+    "counterfactual_total": "Total without the intervention",
+    "total_effect": "Total effect",
+    "average_effect": "Average effect per row",
+    "relative_effect": "Relative effect",
+}
+
+
+def impact_report(
+    fit: CausalImpactFit, summary: pd.DataFrame, rows: pd.DataFrame, interval: float
+) -> Report:
+    """The page for the given rows of the summary.
+
+    Estimates are medians: unlike means they agree across the table's rows, and stay inside their
+    intervals however skewed the draws are.
+    """
+    response, level = fit.model.response, percentage(interval)
+    cells = {
+        name: estimate(row, percent=name == "relative_effect") for name, row in summary.iterrows()
+    }
+    cells["actual_total"] = (number(summary.loc["actual_total", "median"]), "")
+    inclusion = fit.inclusion()
+    return Report(
+        title=f"Causal impact on {response}",
+        verdict=_verdict(response, summary.loc["total_effect"], cells, level),
+        table=Table(
+            ("", "Median", f"{level} interval"),
+            [(_LABELS[name], *texts) for name, texts in cells.items()],
+        ),
+        paragraphs=[_basis(rows, inclusion), _tail(fit.tail_probability)],
+        assumptions=list(_assumptions(response, has_controls=not inclusion.empty)),
+        charts=list(_charts(fit, interval, inclusion)),
+    )
+
+
+def _verdict(response: str, total: pd.Series, cells: dict[str, tuple[str, str]], level: str) -> str:
+    size, bounds = cells["total_effect"]
+    if total[["lower", "upper"]].isna().any():
+        return f"The effect on {response} could not be estimated: some draws are not finite."
+    if not excludes_zero(total["lower"], total["upper"]):
+        return (
+            f"There is no clear effect on {response}: the {level} interval of the total effect, "
+            f"{bounds}, includes 0. An effect anywhere in that range remains possible."
+        )
+    share = f" ({cells['relative_effect'][0].lstrip('-')})" if "relative_effect" in cells else ""
+    return (
+        f"After the intervention, {response} was {'higher' if total['lower'] > 0 else 'lower'} "
+        f"than expected without it, by about {size.lstrip('-')} in total{share}. The {level} "
+        f"interval of the total effect, {bounds}, excludes 0."
+    )
+
+
+def _basis(rows: pd.DataFrame, inclusion: pd.DataFrame) -> str:
+    pre, post = rows.index[rows["pre"]], rows.index[rows["post"]]
+    names = list(inclusion.sort_values("probability", ascending=False, kind="stable").index)
+    if not names:
+        controls = "no controls"
+    elif len(names) <= 3:
+        controls = f"the control{'s' if len(names) > 1 else ''} {', '.join(map(str, names))}"
+    else:
+        controls = count(len(names), "control")
+    return (
+        f"The effect covers {count(len(post), 'row')}, {span(post)}. The forecast of what would "
+        f"have happened was learned from {count(len(pre), 'row')}, {span(pre)}, with {controls}."
+    )
+
+
+def _tail(probability: float) -> str:
+    return (
+        "Without the intervention, the chance of a total at least this far to one side is about "
+        f"{number(probability, probability)} (the one-sided tail probability)."
+    )
+
+
+def _assumptions(response: str, has_controls: bool) -> Iterator[str]:
+    if has_controls:
+        yield (
+            "The controls were not affected by the intervention. If it moved them too, the "
+            "forecast moves with them and the effect is misjudged. The data cannot check this."
+        )
+        yield (
+            f"The relation between {response} and the controls is stable: without the "
+            "intervention it would have gone on as it did before."
+        )
+    else:
+        yield (
+            f"The past pattern of {response} is stable: without the intervention it would have "
+            "gone on as before. There are no controls, so outside events cannot be told from the "
+            "intervention. Add series that it did not affect, if there are any."
+        )
+    yield (
+        f"Nothing else changed {response} at the same time. Whatever the forecast does not "
+        "account for is credited to the intervention."
+    )
+
+
+def _charts(fit: CausalImpactFit, interval: float, inclusion: pd.DataFrame) -> Iterator[Chart]:
+    response, level = fit.model.response, percentage(interval)
+    yield Chart(
+        "The effect over time",
+        f"Blue lines are medians and bands are {level} intervals. Before the intervention the "
+        "model has seen the data, so a close fit there does not test the forecast.",
+        f"Three panels over time: {response} beside its counterfactual, the difference between "
+        "them, and the running sum of that difference after the intervention.",
+        lambda: fit.plot(interval),
+    )
+    yield Chart(
+        "What the forecast is made of",
+        "These parts add up to the counterfactual without its noise"
+        + (", in logs." if fit.model.transform == "log" else "."),
+        f"A panel over time for each component of the model, with its {level} interval.",
+        lambda: fit.plot_components(interval),
+    )
+    # With every control forced in, the chart would be a row of full bars.
+    if (inclusion["prior"] < 1).any():
+        yield Chart(
+            "Which controls matter",
+            "Controls that resemble one another share their probability.",
+            "A bar for each control: the probability that it is in the model. The most probable "
+            f"is {inclusion['probability'].idxmax()}.",
+            fit.plot_inclusion,
+        )

@@ -1,0 +1,1 @@
+"""The samplers that exploit the structure of the causal impact model."""

@@ -1,0 +1,1 @@
+"""What is computed from the draws: contributions, returns, forecasts and budgets."""

@@ -1,0 +1,72 @@
+"""Rolling-origin refits: each late stretch of dates, forecast from a fit to those before it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.errors import DataError
+from impactzoo.diagnostics.scores import forecast_scores, future_folds, held_out
+from impactzoo.models.mmm.design.terms import row_of
+from impactzoo.workflows.batch.fitting import fit_many
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.result import MMMFit
+    from impactzoo.models.mmm.spec import MMM
+
+
+def future_scores(
+    fit: MMMFit, folds: int, interval: float, options: dict[str, Any]
+) -> pd.DataFrame:
+    table, model, panel = fit.fitted_table(), fit.model, fit._predictor.panel
+    dates = panel.dates
+    windows, models, tables = future_folds(len(dates), folds), {}, {}
+    for fold, window in enumerate(windows):
+        # A lift test that had not ended by the origin would tell of the future.
+        tests = [
+            test
+            for test in model.lift_tests
+            if test.start is None
+            or row_of("A lift test", test.start, dates, dates) + (test.periods or 1) <= window[0]
+        ]
+        before = panel.spend[..., : window[0]] * panel.exposure[..., : window[0]]
+        begun = [name for name, x in zip(model.channels, before, strict=True) if x.any()]
+        if not begun:
+            raise DataError(
+                "No channel has any spend in the first 60% of the dates, from which the rest are "
+                "forecast. Leave out the early dates."
+            )
+        models[fold] = _with_channels(replace(model, lift_tests=tests), begun)
+        tables[fold] = table[table.index < dates[window[0]]]
+    batch, scores = fit_many(models, tables, **options), []
+    random = np.random.default_rng(options["seed"])
+    for fold, window in enumerate(windows):
+        rows = table[table.index.isin(dates[window])]
+        ahead, actual = batch[fold].predictive(rows)
+        shared = forecast_scores(ahead.sample(random), actual, interval)
+        shared["unreliable"] = batch.diagnostics().loc[fold, "status"] != "ok"
+        scores.append(shared.join(held_out(ahead.log_density(actual))))
+    return pd.concat(scores)
+
+
+def _with_channels(model: MMM, channels: list[str]) -> MMM:
+    """A refit knows nothing of a channel that began after its origin."""
+
+    def kept(value: Any) -> Any:
+        return (
+            {k: x for k, x in value.items() if k in channels} if isinstance(value, dict) else value
+        )
+
+    priors = model.priors
+    return replace(
+        model,
+        channels=channels,
+        adstock=kept(model.adstock),
+        saturation=kept(model.saturation),
+        exposures=kept(model.exposures),
+        priors=priors if isinstance(priors, str) else replace(priors, roi=kept(priors.roi)),
+        lift_tests=[test for test in model.lift_tests if test.channel in channels],
+    )

@@ -1,0 +1,235 @@
+"""From draws and a panel to the terms of μ, a block of draws at a time.
+
+Here chains and draws share the first axis, and terms have the shape (draw, geo, date). A
+parameter's geo axis has length 1 if the geos share it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from impactzoo.data.arguments import choice
+from impactzoo.models.mmm.answers.decomposition import Link, Terms
+from impactzoo.models.mmm.curves.curve import Array, Curve
+from impactzoo.models.mmm.curves.medium import Medium
+from impactzoo.models.mmm.curves.saturation import Values
+from impactzoo.models.mmm.design.panel import Panel
+from impactzoo.models.mmm.design.terms import linear_terms
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM
+
+BLOCK_CELLS = 2**15
+"""The numbers in one term of a block: few enough to stay in the processor's cache."""
+
+
+class ChannelDraws(NamedTuple):
+    medium: Medium
+    adstock: Values
+    saturation: Values
+    lagged: np.ndarray
+    """The exposure, (geo, lag, date)."""
+
+    def take(self, rows: slice) -> ChannelDraws:
+        return self._replace(
+            adstock={name: x[rows] for name, x in self.adstock.items()},
+            saturation={name: x[rows] for name, x in self.saturation.items()},
+        )
+
+    def term(self, lagged: Array = None) -> Array:
+        """At its own exposure, or at another."""
+        lagged = self.lagged if lagged is None else lagged
+        return self.medium.response(lagged, self.adstock, self.saturation)
+
+
+class LinearDraws(NamedTuple):
+    component: str
+    coefficients: np.ndarray
+    """(draw, geo, label)."""
+    columns: np.ndarray
+    """(geo, label, date)."""
+
+    def take(self, rows: slice) -> LinearDraws:
+        return self._replace(coefficients=self.coefficients[rows])
+
+    def term(self) -> np.ndarray:
+        if self.columns.shape[1] == 1:
+            return self.coefficients * self.columns[:, 0]
+        return (self.coefficients.swapaxes(0, 1) @ self.columns).swapaxes(0, 1)
+
+
+@dataclass(frozen=True)
+class Predictor:
+    model: MMM
+    panel: Panel
+    channels: dict[str, ChannelDraws]
+    linear: list[LinearDraws]
+    paths: Terms
+    """The terms of the custom effects."""
+    noise_sd: np.ndarray
+    target_scale: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        model: MMM,
+        idata: xr.DataTree,
+        panel: Panel,
+        history: np.ndarray | None = None,
+        paths: Terms | None = None,
+    ) -> Predictor:
+        """`history` is the exposure (channel, geo, date) just before the panel's first date.
+
+        Other dates than the fitted ones need the `paths` of the custom effects on them.
+        """
+        posterior = idata["posterior"].to_dataset()
+        constants = idata["constant_data"].to_dataset()
+        if "geo" in constants.sizes and panel.geos != tuple(constants["geo"].values):
+            geos = {"geo": list(panel.geos or ())}
+            posterior = posterior.sel(geos) if "geo" in posterior.sizes else posterior
+            constants = constants.sel(geos)
+        history = panel.exposure[..., :0] if history is None else history
+
+        def values(kind: str, curve: type[Curve], channel: str) -> Values:
+            return {
+                name: by_geo(_of_channel(posterior[f"{kind}_{name}"], channel))
+                for name in curve._parameters
+            }
+
+        channels = {}
+        for name, before, exposure in zip(model.channels, history, panel.exposure, strict=True):
+            medium = model._channel(name).medium
+            lagged = medium.lagged(np.concatenate([before, exposure], -1))[..., before.shape[-1] :]
+            channels[name] = ChannelDraws(
+                medium,
+                values("adstock", medium.adstock, name),
+                values("saturation", medium.saturation, name),
+                np.ascontiguousarray(lagged),
+            )
+
+        linear = []
+        for term in linear_terms(model, panel, constants.get_index("date")):
+            draws = posterior[term.variable]
+            if term.dimension is None:
+                coefficients = by_geo(draws)[..., None]
+            else:
+                coefficients = by_geo(draws.sel({term.dimension: term.labels}))
+            columns = np.ascontiguousarray(term.columns.swapaxes(1, 2))
+            linear.append(LinearDraws(term.component, coefficients, columns))
+
+        if paths is None:
+            paths = {
+                effect.name: by_geo(posterior[f"effect_{index}"])
+                for index, effect in enumerate(model._custom_effects)
+            }
+        noise_sd = by_geo(posterior["noise_sd"])[..., None]
+        scale = constants["target_scale"].to_numpy().reshape(-1, 1)
+        return cls(model, panel, channels, linear, paths, noise_sd, scale)
+
+    def __len__(self) -> int:
+        return len(self.noise_sd)
+
+    @property
+    def components(self) -> list[str]:
+        """The names of the terms, in the order of the results."""
+        model = self.model
+        seasonality = ["yearly_seasonality"] if model.yearly_seasonality else []
+        effects = [effect.name for effect in model.mu_effects]
+        return [*model.channels, *model.controls, *seasonality, *effects, "intercept"]
+
+    def take(self, rows: slice) -> Predictor:
+        return replace(
+            self,
+            channels={name: channel.take(rows) for name, channel in self.channels.items()},
+            linear=[term.take(rows) for term in self.linear],
+            paths={name: path[rows] for name, path in self.paths.items()},
+            noise_sd=self.noise_sd[rows],
+        )
+
+    def thinned(self, most: int) -> Predictor:
+        return self.take(slice(None, None, math.ceil(len(self) / most)))
+
+    def link(self, central_tendency: str = "median") -> Link:
+        mean = choice("central_tendency", central_tendency, ("median", "mean")) == "mean"
+        log = self.model.link == "log"
+        factor = np.exp(self.noise_sd**2 / 2) if log and mean else 1
+        return Link(log, self.target_scale * factor)
+
+    def terms(self) -> Terms:
+        shape = (len(self), *self.panel.response.shape)
+        terms = {name: channel.term() for name, channel in self.channels.items()}
+        terms |= {name: np.broadcast_to(path, shape) for name, path in self.paths.items()}
+        for linear in self.linear:
+            name, term = linear.component, linear.term()
+            terms[name] = terms[name] + term if name in terms else term
+        return {name: terms[name] for name in self.components}
+
+    def predict(
+        self, central_tendency: str = "median", noise: np.random.Generator | None = None
+    ) -> np.ndarray:
+        terms, link = self.terms(), self.link(central_tendency)
+        if noise is None:
+            return link.predict(terms)
+        errors = self.noise_sd * noise.standard_normal(terms["intercept"].shape)
+        return self.link().predict({**terms, "intercept": terms["intercept"] + errors})
+
+    def blocks(self) -> Iterator[tuple[slice, Predictor]]:
+        step = max(BLOCK_CELLS // self.panel.response.size, 8)
+        for start in range(0, len(self), step):
+            rows = slice(start, start + step)
+            yield rows, self.take(rows)
+
+    def gather(self, function: Callable[[Predictor], Terms]) -> dict[str, np.ndarray]:
+        """`function(self)`, whose arrays each start with the draws, without holding all terms."""
+        results: dict[str, np.ndarray] = {}
+        for rows, block in self.blocks():
+            for name, values in function(block).items():
+                if name not in results:
+                    results[name] = np.empty((len(self), *values.shape[1:]))
+                results[name][rows] = values
+        return results
+
+    def average(self, function: Callable[[Predictor], Terms]) -> dict[str, np.ndarray]:
+        """The mean over draws of what `gather` would give."""
+        sums: dict[str, np.ndarray] = {}
+        for _, block in self.blocks():
+            for name, values in function(block).items():
+                sums[name] = sums.get(name, 0) + values.sum(0)
+        return {name: total / len(self) for name, total in sums.items()}
+
+
+def by_geo(draws: xr.DataArray) -> np.ndarray:
+    """A variable of the posterior as an array (draw, geo, ...)."""
+    variable = draws.variable
+    if "geo" not in variable.dims:
+        variable = variable.set_dims(("geo", *variable.dims))
+    values = variable.transpose("chain", "draw", "geo", ...).to_numpy()
+    return values.reshape(-1, *values.shape[2:])
+
+
+def with_chains(idata: xr.DataTree, values: np.ndarray, **labels: Array) -> xr.DataArray:
+    """An array (draw, ...) with its chains apart again. `labels` name its other axes in order."""
+    posterior = idata["posterior"].dataset
+    coordinates = {name: posterior.get_index(name) for name in ("chain", "draw")} | labels
+    shape = [len(index) for index in coordinates.values()]
+    return xr.DataArray(values.reshape(shape), coordinates, list(coordinates))
+
+
+def over_time(
+    idata: xr.DataTree, panel: Panel, values: np.ndarray, **labels: Array
+) -> xr.DataArray:
+    """An array (draw, geo, date, ...) with the dimensions (chain, draw, date, geo if any, ...)."""
+    geos = {"geo": list(panel.geos)} if panel.geos else {}
+    draws = with_chains(idata, values, **geos, date=panel.dates.rename("date"), **labels)
+    return draws.transpose("chain", "draw", "date", ...)
+
+
+def _of_channel(draws: xr.DataArray, channel: str) -> xr.DataArray:
+    dimension = "channel" if "channel" in draws.dims else f"{draws.name}_channel"
+    return draws.sel({dimension: channel})

@@ -1,0 +1,1 @@
+"""How spend becomes an effect: carry-over (adstock) and diminishing returns (saturation)."""

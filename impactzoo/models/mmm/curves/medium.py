@@ -1,0 +1,53 @@
+"""One channel's term of the linear predictor, from its exposure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from impactzoo.models.mmm.curves.adstock import Adstock
+from impactzoo.models.mmm.curves.curve import Array
+from impactzoo.models.mmm.curves.saturation import Saturation, Values
+
+
+@dataclass(frozen=True)
+class Medium:
+    """An adstock kernel and a saturation curve in some order, without their priors."""
+
+    adstock: type[Adstock]
+    lags: int
+    normalize: bool
+    saturation: type[Saturation]
+    adstock_first: bool
+
+    @classmethod
+    def of(cls, adstock: Adstock, saturation: Saturation, adstock_first: bool) -> "Medium":
+        return cls(type(adstock), adstock.lags, adstock.normalize, type(saturation), adstock_first)
+
+    def lagged(self, exposure: Array) -> Array:
+        """From (..., date) to (..., lag, date), with no exposure before the first date."""
+        xp = exposure.__array_namespace__()
+        source = np.arange(exposure.shape[-1]) - np.arange(self.lags)[:, None]
+        return xp.where(source >= 0, exposure[..., np.maximum(source, 0)], 0.0)
+
+    def response(self, lagged: Array, adstock: Values, saturation: Values) -> Array:
+        """The term (..., date), for NumPy or JAX arrays.
+
+        The parameters broadcast against the axes of `lagged` that come before its lags.
+        """
+        xp = lagged.__array_namespace__()
+        lag = xp.arange(self.lags, dtype=lagged.dtype)
+        weights = self.adstock._kernel(lag, **{name: x[..., None] for name, x in adstock.items()})
+        if self.normalize:
+            weights = weights / weights.sum(-1, keepdims=True)
+
+        def carry_over(lagged: Array) -> Array:
+            # XLA fuses the broadcast product away, whereas NumPy would store it.
+            if xp is np:
+                return (weights[..., None, :] @ lagged)[..., 0, :]
+            return (weights[..., None] * lagged).sum(-2)
+
+        if self.adstock_first:
+            values = {name: x[..., None] for name, x in saturation.items()}
+            return self.saturation._curve(carry_over(lagged), **values)
+        values = {name: x[..., None, None] for name, x in saturation.items()}
+        return carry_over(self.saturation._curve(lagged, **values))

@@ -1,0 +1,63 @@
+"""The scales to which priors refer. They come from the fitted data alone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from impactzoo.models.mmm.curves.saturation import LogSaturation
+from impactzoo.models.mmm.design.panel import Panel
+from impactzoo.models.mmm.design.terms import Term
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM
+
+
+class Scaling(NamedTuple):
+    response: np.ndarray
+    """(geo,)."""
+    exposure: np.ndarray
+    """(channel, geo)."""
+    unit: np.ndarray
+    """(geo,): the unit of the noise and the coefficients, on the scale of μ."""
+    standardize: bool
+
+    @classmethod
+    def of(cls, model: MMM, panel: Panel) -> Scaling:
+        if model._priors.preset == "pymc-marketing":
+            return cls._by_maximum(model, panel)
+        if model.link == "log":
+            modelled = np.log(panel.response)
+            size = np.exp(np.nanmean(modelled, axis=1))
+        else:
+            size = np.nanmean(np.abs(panel.response), axis=1)
+            modelled = panel.response / size[:, None]
+        largest = panel.exposure.max(axis=2)
+        if model.pooling == "partial":
+            # Geos share a curve, on exposure in proportion to their size.
+            largest = size * (largest / size).max(axis=1, keepdims=True)
+        return cls(size, np.where(largest > 0, largest, 1), np.nanstd(modelled, axis=1), True)
+
+    @classmethod
+    def _by_maximum(cls, model: MMM, panel: Panel) -> Scaling:
+        """PyMC-Marketing's: one maximum over all geos. Its log curve takes spend unscaled."""
+        each_geo = np.ones(len(panel.response))
+        raw = [
+            isinstance(model._channel(name).saturation, LogSaturation) for name in model.channels
+        ]
+        largest = np.where(raw, 1, panel.exposure.max(axis=(1, 2)))
+        size = np.nanmax(panel.response) or 1.0
+        return cls(size * each_geo, np.outer(largest, each_geo), each_geo, False)
+
+    def columns(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and the factor, (geo, label), that scale a term's columns."""
+        shape = term.columns[:, 0].shape
+        center, factor = np.zeros(shape), np.ones(shape)
+        if term.variable != "intercept":
+            factor *= self.unit[:, None]
+        if term.dimension == "control" and self.standardize:
+            varies = np.ptp(term.columns, axis=1) > 0
+            center = term.columns.mean(axis=1)
+            factor *= varies / np.where(varies, term.columns.std(axis=1), 1)
+        return center, factor

@@ -1,0 +1,137 @@
+"""The terms of the linear predictor that are columns times coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.dates import Dates
+from impactzoo.data.errors import DataError
+from impactzoo.data.grids import find_grid
+from impactzoo.data.messages import shown
+from impactzoo.data.moments import Moment, as_number, as_stretch
+from impactzoo.inference.priors import Prior
+from impactzoo.models.mmm.design.panel import Panel
+from impactzoo.models.mmm.effects import Event, PiecewiseTrend
+
+if TYPE_CHECKING:
+    from impactzoo.models.mmm.spec import MMM
+
+DRIFT_MARGIN = 0.5
+"""How far the drift's basis reaches past each end of the fitted dates, in their spans."""
+DRIFT_FREQUENCIES = np.pi * np.arange(1, 31) / (1 + 2 * DRIFT_MARGIN)
+
+
+class Term(NamedTuple):
+    """Its value is `columns` times the draws of `variable` at `labels` along `dimension`."""
+
+    component: str
+    """The contribution that it adds to."""
+    variable: str
+    dimension: str | None
+    labels: list[str]
+    columns: np.ndarray
+    """(geo, date, label), in the data's own units."""
+    prior: Prior | None
+    """None for the drift, whose prior comes from its spectrum."""
+
+
+def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
+    """The terms on the panel's dates, for a model that is fitted on the dates `fitted`."""
+    priors, time = model._priors, elapsed(panel.dates, fitted)
+    terms = []
+
+    def add(component: str, name: str, labelled: dict[str, Any], prior: Prior | None) -> None:
+        columns = [np.broadcast_to(values, panel.response.shape) for values in labelled.values()]
+        variable, dimension = (name, None) if name == "intercept" else (f"{name}_coefficient", name)
+        stacked = np.stack(columns, axis=-1, dtype=float)
+        terms.append(Term(component, variable, dimension, list(labelled), stacked, prior))
+
+    for name in model.controls:
+        prior = priors.controls
+        prior = prior.get(name, priors._coefficient) if isinstance(prior, Mapping) else prior
+        add(name, "control", {name: panel.columns[name]}, prior)
+    if model.yearly_seasonality:
+        angle = 2 * np.pi * panel.dates.day_of_year.to_numpy() / 365.25
+        waves = {
+            f"{wave.__name__}_{order}": wave(order * angle)
+            for wave in (np.sin, np.cos)
+            for order in range(1, model.yearly_seasonality + 1)
+        }
+        add("yearly_seasonality", "fourier", waves, priors.seasonality)
+    for effect in model.mu_effects:
+        if isinstance(effect, PiecewiseTrend):
+            knots = np.linspace(0, 1, effect.changepoints + 1, endpoint=False)
+            hinges = {f"{effect.name} [{j}]": np.maximum(time - s, 0) for j, s in enumerate(knots)}
+            hinges[f"{effect.name} [0]"] = time
+            add(effect.name, "trend", hinges, effect.prior or priors._slope_change)
+        elif isinstance(effect, Event):
+            bump = {effect.name: _occurrences(effect, panel.dates, fitted)}
+            add(effect.name, "event", bump, effect.prior or priors._coefficient)
+    add("intercept", "intercept", {"intercept": 1}, priors.intercept)
+    if model.time_varying_intercept:
+        basis = _drift_basis(time) - _drift_basis(elapsed(fitted, fitted)).mean(1, keepdims=True)
+        add("intercept", "drift", {str(j + 1): wave for j, wave in enumerate(basis)}, None)
+    return terms
+
+
+def elapsed(dates: pd.Index, fitted: pd.Index) -> np.ndarray:
+    """Time as 0 at the first fitted date and 1 at the last."""
+    return np.asarray((dates - fitted[0]) / (fitted[-1] - fitted[0]), float)
+
+
+def row_of(argument: str, moment: Moment, dates: pd.Index, fitted: pd.Index) -> int:
+    """The row whose period holds the moment. Beyond the dates, rows go on along their grid.
+
+    A period starts at its row's date, unless the dates are month ends, which close theirs.
+    """
+    dated = isinstance(dates, pd.DatetimeIndex)
+    when: Any = None
+    if not dated:
+        when = as_number(moment)
+    elif isinstance(moment, str):
+        when, _, zoned = as_stretch(argument, moment)
+        dates = dates.tz_convert(None) if zoned and dates.tz else dates.tz_localize(None)
+    if when is None:
+        raise DataError(
+            f"{argument} has {shown(moment)}, which is not a time like the data's. "
+            f"Give one such as {str(dates[0])!r}."
+        )
+    grid = find_grid(Dates.of(fitted) if dated else fitted)
+    assert grid is not None
+    step = grid.spacing
+    usual = (fitted[-1] - fitted[0]) / (len(fitted) - 1)
+    if isinstance(step, pd.offsets.MonthEnd):
+        dates = dates.normalize() - step + pd.Timedelta(days=1)
+        step = pd.offsets.MonthBegin(step.n)
+    elif dates.dtype.kind == "f":
+        when += 1e-6 * step  # 0.3 must find the row at 0.1 + 0.2.
+    row = max(int(dates.searchsorted(when, side="right")) - 1, 0)
+    if dates[0] <= when <= dates[-1]:
+        return row
+    # Months and working days differ in length, so the usual step gives only a first guess.
+    beyond = int((when - dates[row]) // usual)
+    while dates[row] + beyond * step <= when:
+        beyond += 1
+    while dates[row] + beyond * step > when:
+        beyond -= 1
+    return row + beyond
+
+
+def _occurrences(event: Event, dates: pd.Index, fitted: pd.Index) -> np.ndarray:
+    rows, total = np.arange(len(dates)), np.zeros(len(dates))
+    for date in event.dates:
+        first = row_of(f"The event {shown(event.name)}", date, dates, fitted)
+        distance = rows - np.clip(rows, first, first + event.duration - 1)
+        total += np.exp(-0.5 * (distance / event.width) ** 2) if event.width else distance == 0
+    return total
+
+
+def _drift_basis(time: np.ndarray) -> np.ndarray:
+    """The sines (frequency, date) of a Hilbert-space Gaussian process. Past its margin, 0."""
+    width = 1 + 2 * DRIFT_MARGIN
+    position = np.clip(time + DRIFT_MARGIN, 0, width)
+    return np.sqrt(2 / width) * np.sin(np.outer(DRIFT_FREQUENCIES, position))

@@ -1,0 +1,51 @@
+"""What there is to say about a fit, apart from how the terminal or a browser shows it.
+
+Every string is plain text, and each renderer escapes it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from impactzoo.reporting.figures import Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells. The first column holds the rows' names."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A plot that is drawn only if it is shown. `alt` describes it for those who cannot see it."""
+
+    title: str
+    caption: str
+    alt: str
+    draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A model writes the first six fields, and `Fit._as_report` adds the rest."""
+
+    title: str
+    verdict: str
+    paragraphs: Sequence[str]
+    table: Table
+    assumptions: Sequence[str] = ()
+    charts: Sequence[Chart] = ()
+    sampling: str = ""
+    problems: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+
+    def followed_by(self, other: Report) -> Report:
+        """With the other's words and charts at the end of its own."""
+        paragraphs = [*self.paragraphs, other.verdict, *other.paragraphs]
+        return replace(self, paragraphs=paragraphs, charts=[*self.charts, *other.charts])

@@ -1,0 +1,137 @@
+"""Fitting one chunk of a batch, on a thread or on a cluster's worker."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from impactzoo.core.model import Model
+from impactzoo.core.problem import Problem
+from impactzoo.data.errors import DataError
+from impactzoo.diagnostics.checks import judge
+from impactzoo.diagnostics.convergence import Convergence
+from impactzoo.diagnostics.diagnosis import Diagnosis
+from impactzoo.inference.runtime.python_lock import PYTHON_LOCK, without_python_lock
+from impactzoo.inference.settings import Settings
+from impactzoo.workflows.batch.members import seed_of
+
+if TYPE_CHECKING:
+    from impactzoo.core.fit import Fit
+    from impactzoo.inference.sites import Draws
+    from impactzoo.inference.task import SamplingTask
+
+DIAGNOSTICS = ("status", "r_hat", "ess_bulk", "ess_tail", "problems", "cautions", "error")
+
+
+class Chunk(NamedTuple):
+    tasks: dict[Hashable, tuple[Model, Any]]
+    """Each key's model and table."""
+    settings: Settings
+    interval: float
+    keep_fits: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one data set."""
+
+    diagnostics: dict[str, Any]
+    summary: pd.DataFrame | None = None
+    fit: Callable[[], Fit] | None = field(default=None, compare=False)
+    final: bool = True
+    """False after an error that may not come again, such as a lack of memory."""
+
+
+class _Member(NamedTuple):
+    model: Model
+    problem: Problem
+    target: SamplingTask
+    settings: Settings
+
+
+def fit_chunk(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashable, Outcome]:
+    with PYTHON_LOCK:
+        return _fit(chunk, device, stop)
+
+
+def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashable, Outcome]:
+    from impactzoo.inference.runtime.many_chains import run_many
+
+    outcomes, members = {}, {}
+    for key in chunk.tasks:
+        try:
+            members[key] = _bind(chunk, key)
+        except Exception as error:
+            outcomes[key] = _failure(error)
+
+    targets = [member.target for member in members.values()]
+    seeds = [member.settings.seed for member in members.values()]
+    try:
+        results = run_many(targets, seeds, chunk.settings, device, stop)
+    except InterruptedError:
+        raise
+    except Exception as error:
+        if len(members) == 1:
+            return outcomes | dict.fromkeys(members, _failure(error))
+        for key in members:
+            outcomes |= _fit(chunk._replace(tasks={key: chunk.tasks[key]}), device, stop)
+        return outcomes
+
+    return outcomes | _outcomes(chunk, members, results)
+
+
+def _bind(chunk: Chunk, key: Hashable) -> _Member:
+    model, table = chunk.tasks[key]
+    model = model._for_key(key)
+    problem = model.bind(table)
+    problem.check(chunk.settings)
+    settings = replace(chunk.settings, seed=seed_of(chunk.settings.seed, key))
+    return _Member(model, problem, problem.sampling_task(settings.sampler), settings)
+
+
+def _outcomes(
+    chunk: Chunk, members: dict[Hashable, _Member], results: list[tuple[Draws, Draws]]
+) -> dict[Hashable, Outcome]:
+    def outcome(summary: pd.DataFrame, diagnosis: Diagnosis, fit: Callable[[], Fit]) -> Outcome:
+        return Outcome(_diagnostics(diagnosis), summary, fit if chunk.keep_fits else None)
+
+    outcomes, digests = {}, {}
+    for key, result in zip(members, results, strict=True):
+        model, problem, target, settings = members[key]
+        build = partial(problem._fit_of_run, target.kernel, settings, *result)
+        try:
+            if digest := problem.digest(result[0], chunk.interval):
+                digests[key] = digest, build
+                continue
+            with without_python_lock():
+                fit = build()
+                reopen = partial(model.make_fit, fit.idata)
+                outcomes[key] = outcome(fit.summary(chunk.interval), fit.diagnose(), reopen)
+        except Exception as error:
+            outcomes[key] = _failure(error)
+
+    judged = Convergence.of_each([digest.watched for digest, _ in digests.values()])
+    shape = chunk.settings.chains, chunk.settings.draws
+    for (key, (digest, build)), convergence in zip(digests.items(), judged, strict=True):
+        outcomes[key] = outcome(
+            digest.summary, judge(convergence, shape, digest.cautions, {}), build
+        )
+    return outcomes
+
+
+def _diagnostics(diagnosis: Diagnosis) -> dict[str, Any]:
+    texts = " ".join(diagnosis.problems), " ".join(diagnosis.cautions), ""
+    values = ("ok" if diagnosis.ok else "unreliable", *diagnosis._convergence.worst(), *texts)
+    return dict(zip(DIAGNOSTICS, values, strict=True))
+
+
+def _failure(error: Exception) -> Outcome:
+    known = isinstance(error, DataError)
+    message = str(error) if known else f"{type(error).__name__}: {error}"
+    values = ("error", None, None, None, "", "", message)
+    return Outcome(dict(zip(DIAGNOSTICS, values, strict=True)), final=known)

@@ -1,0 +1,115 @@
+"""A folder of finished chunks, from which a batch is resumed or opened. It holds no code.
+
+batch.json          the format, and what was asked
+fits/<name>.nc      a fit, as `Fit.save` writes it
+chunks/<name>.json  summaries and diagnostics. Written last, it makes its data sets finished.
+"""
+
+import hashlib
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from impactzoo.core.loading import load_fit
+from impactzoo.data.errors import DataError
+from impactzoo.data.files import FilePath, atomic_path, make_folder
+from impactzoo.data.storage import FORMAT_VERSION, check_format
+from impactzoo.workflows.batch.chunks import Outcome
+from impactzoo.workflows.batch.members import label
+
+
+class Store:
+    def __init__(self, path: FilePath) -> None:
+        self.path = Path(path).expanduser()
+
+    def request(self) -> dict[str, Any]:
+        if not (self.path / "batch.json").is_file():
+            raise DataError(f"{self.path} is not a batch's store. Give a new or empty folder.")
+        request = self._read(self.path / "batch.json")
+        check_format(self.path, request.get("format"), "a later impactzoo")
+        if not {"keys", "by", "interval"} <= request.keys():
+            raise _damaged(self.path / "batch.json")
+        return request
+
+    def claim(self, request: dict[str, Any]) -> None:
+        """Start a new store, or make sure that the one here is for this very request."""
+        make_folder(self.path)
+        if all(entry.name.startswith(".") for entry in self.path.iterdir()):
+            self._write(self.path / "batch.json", {"format": FORMAT_VERSION, **request})
+        stored = self.request()
+        for name, value in request.items():
+            if name != "keys" and stored.get(name) != value:
+                shown = name not in ("model", "data")
+                detail = f" ({stored.get(name)}, not {value})" if shown else ""
+                raise DataError(
+                    f"The store {self.path} was made with another {name}{detail}. Repeat the call "
+                    "that made it, or choose another folder."
+                )
+        for folder in ("fits", "chunks"):
+            make_folder(self.path / folder)
+
+    def finished(self) -> dict[str, Outcome]:
+        """By label."""
+        outcomes = {}
+        for file in sorted(self.path.glob("chunks/[!.]*.json")):
+            for name, entry in self._read(file).items():
+                try:
+                    fit = partial(load_fit, self._fit_path(name)) if entry["fit"] else None
+                    summary = None if entry["summary"] is None else _from_json(entry["summary"])
+                    outcomes[name] = Outcome(entry["diagnostics"], summary, fit)
+                except (KeyError, TypeError, ValueError):
+                    raise _damaged(file) from None
+        return outcomes
+
+    def add(self, outcomes: Mapping[Hashable, Outcome]) -> dict[Hashable, Outcome]:
+        """Write a chunk. The outcomes that come back read their fits from the store."""
+        entries, lighter = {}, dict(outcomes)
+        for key, outcome in outcomes.items():
+            if outcome.fit:
+                path = self._fit_path(label(key))
+                outcome.fit().save(path)
+                lighter[key] = replace(outcome, fit=partial(load_fit, path))
+            if outcome.final:
+                entries[label(key)] = {
+                    "diagnostics": outcome.diagnostics,
+                    "summary": None if outcome.summary is None else _to_json(outcome.summary),
+                    "fit": bool(outcome.fit),
+                }
+        if entries:
+            self._write(self.path / "chunks" / f"{_name(min(entries))}.json", entries)
+        return lighter
+
+    def _fit_path(self, label: str) -> Path:
+        return self.path / "fits" / f"{_name(label)}.nc"
+
+    def _read(self, path: Path) -> dict[str, Any]:
+        try:
+            return dict(json.loads(path.read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError):
+            raise _damaged(path) from None
+
+    def _write(self, path: Path, content: Mapping[str, Any]) -> None:
+        with atomic_path(path) as temporary:
+            temporary.write_text(json.dumps(content), encoding="utf-8")
+
+
+def _damaged(path: Path) -> DataError:
+    return DataError(f"{path} is damaged. Delete it, and fit the batch again.")
+
+
+def _to_json(summary: pd.DataFrame) -> dict[str, Any]:
+    index = {"data": summary.index.tolist(), "name": summary.index.name}
+    return {"index": index, "columns": summary.to_dict("list")}
+
+
+def _from_json(table: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(table["columns"], pd.Index(**table["index"]))
+
+
+def _name(label: str) -> str:
+    return hashlib.sha256(label.encode()).hexdigest()[:24]

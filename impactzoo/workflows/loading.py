@@ -1,0 +1,13 @@
+"""Opening what was stored."""
+
+from pathlib import Path
+from typing import Any
+
+from impactzoo.core.loading import load_fit
+from impactzoo.data.files import FilePath
+from impactzoo.workflows.batch.result import load_batch
+
+
+def load(path: FilePath) -> Any:
+    """The fit in a file that `Fit.save` wrote, or the batch in a store. Neither holds code."""
+    return load_batch(path) if Path(path).expanduser().is_dir() else load_fit(path)
