@@ -130,7 +130,7 @@ def calibrated(case, simulations, *, planted=False, **options):
     def sampling_task(self, sampler):
         found = right(self, sampler)
         if case.sampler == "by cell":
-            found = found._replace(kernel=replace(found.kernel, slots=0))
+            found = found._replace(kernel=replace(found.kernel, padded_events=0))
         return case.bug(found) if planted else found
 
     sampler = "gibbs" if case.sampler == "by cell" else case.sampler

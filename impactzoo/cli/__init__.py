@@ -37,8 +37,8 @@ def _options(
 
 
 def main() -> None:
-    # Importing JAX and tracing make a million lasting objects. At its usual pace, and again at
-    # exit, the collector would spend a fifth of a short run looking them over.
+    # Importing JAX and tracing make a million long-lived objects. At its default threshold, and
+    # again at exit, the garbage collector would spend a fifth of a short run scanning them.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     app(prog_name="impactzoo")

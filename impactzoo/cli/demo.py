@@ -18,11 +18,11 @@ Data: Harvey and Durbin (1986), Journal of the Royal Statistical Society A 149, 
 
 def demo(report: options.Report = Path("seatbelts.html")) -> None:
     """Analyse the UK seat-belt law of 1983 from bundled data, and write a report."""
-    with plain_messages() as said:
+    with plain_messages() as printed:
         output = Output(report=report)
         output.check()
         print(_INTRODUCTION, flush=True)
         model = CausalImpact(
             response="front", controls=["rear"], time="month", post="1983-02", transform="log"
         ).with_components(Seasonal(12))
-        said |= output.deliver(model.fit(seatbelts()))
+        printed |= output.deliver(model.fit(seatbelts()))

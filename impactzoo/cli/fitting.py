@@ -1,4 +1,4 @@
-"""The part that every fitting command shares."""
+"""The options and steps that every command which fits a model shares."""
 
 import inspect
 from collections.abc import Callable
@@ -48,7 +48,7 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
         save: options.Save = None,
         **choices: Any,
     ) -> None:
-        with plain_messages() as said:
+        with plain_messages() as printed:
             output = Output(interval, as_json, report, save)
             output.check(file)
             specified = specify(**choices)
@@ -67,7 +67,7 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
                 if store or scheduler or summaries_only:
                     raise DataError("--store, --scheduler and --summaries-only need --by. Add it.")
                 fit = model.fit(table, **sampling)
-                said |= output.deliver(fit, check and check(fit, interval))
+                printed |= output.deliver(fit, check and check(fit, interval))
                 return
             if check:
                 raise DataError("--placebo is for one fit. Leave out it or --by.")
@@ -79,7 +79,7 @@ def fitting_command(specify: Callable[..., Any]) -> Callable[..., None]:
             sampling |= keeping | {"client": scheduler, "interval": interval}
             output.deliver_batch(fit_many(model, table, keys, **sampling))
 
-    # Typer reads the options from the signature, so the model's take the place of **choices.
+    # Typer reads options from the signature, so put the model's options in place of **choices.
     file, *shared, _ = inspect.signature(command).parameters.values()
     own = inspect.signature(specify).parameters.values()
     command.__signature__ = inspect.Signature([file, *own, *shared])  # type: ignore[attr-defined]

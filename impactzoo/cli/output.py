@@ -36,16 +36,16 @@ def plain_messages() -> Iterator[set[str]]:
 
     Yields a set for the messages that the command prints itself, so that no warning repeats them.
     """
-    said, failure, status = set[str](), "", 0
+    printed, failure, status = set[str](), "", 0
     with warnings.catch_warnings(record=True) as caught:
         try:
-            yield said
+            yield printed
         except DataError as error:
             failure = str(error)
         except typer.Exit as ended:
             status = ended.exit_code
     for text in dict.fromkeys(str(warning.message) for warning in caught):
-        if not any(message in text for message in said):
+        if not any(message in text for message in printed):
             print_message("Warning:", with_flags(text), "yellow")
     if failure:
         print_message("Error:", with_flags(failure), "red")
@@ -54,7 +54,7 @@ def plain_messages() -> Iterator[set[str]]:
 
 
 def with_flags(message: str) -> str:
-    """A remedy such as likelihood="normal", as the command line spells it."""
+    """Rewrite Python arguments in a message, such as likelihood="normal", as command-line flags."""
     return _ARGUMENT.sub(lambda found: f"--{found[1]} {found[2] or ''}".strip(), message)
 
 
@@ -68,7 +68,7 @@ class Output:
     save: Path | None = None
 
     def check(self, source: Path | None = None) -> None:
-        """Refuse now what would fail, or overwrite `source`, after the wait for sampling."""
+        """Before sampling starts, refuse any output that would fail or would overwrite `source`."""
         fraction("--interval", self.interval)
         taken = {"the input file": source.expanduser()} if source else {}
         for option, given in [("--report", self.report), ("--save", self.save)]:
@@ -104,19 +104,19 @@ class Output:
             print_message("Wrote", str(path))
         return {*diagnosis.problems, *diagnosis.cautions}
 
-    def deliver_table(self, table: pd.DataFrame, page: Report) -> None:
+    def deliver_table(self, table: pd.DataFrame, content: Report) -> None:
         if self.as_json:
             _print_json(_plain(table))
         else:
-            print_report(page)
+            print_report(content)
         if self.report:
             from impactzoo.reporting.html import write_report
 
-            write_report(self.report, page)
+            write_report(self.report, content)
             print_message("Wrote", str(self.report))
 
     def deliver_batch(self, batch: Batch) -> None:
-        """The same for a batch. It exits, with a status that tells whether any data set failed."""
+        """Write and print a batch's results, then exit with a status that says if any failed."""
         summary, diagnostics = batch.summary(self.interval), batch.diagnostics()
         if self.report:
             batch.report(self.report, self.interval)
@@ -143,7 +143,7 @@ def _same_file(a: Path, b: Path) -> bool:
 
 
 def _plain(summary: pd.DataFrame) -> dict[str, Any]:
-    """{row: {column: value}}, with null for the NaN and infinity that JSON lacks."""
+    """Convert to {row: {column: value}}, with None for NaN and infinity, which JSON lacks."""
     return {
         str(name): {
             column: value if math.isfinite(value) else None for column, value in row.items()

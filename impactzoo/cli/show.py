@@ -20,9 +20,9 @@ def show(
     report: options.Report = None,
 ) -> None:
     """Print a saved fit, or write its report."""
-    with plain_messages() as said:
+    with plain_messages() as printed:
         output = Output(interval, as_json, report)
         output.check(file)
         if isinstance(stored := load(file), Batch):
             output.deliver_batch(stored)
-        said |= output.deliver(stored)
+        printed |= output.deliver(stored)

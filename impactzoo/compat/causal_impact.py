@@ -37,7 +37,7 @@ _DEFAULTS = {
 
 
 class CausalImpact:
-    """Fit at once, with R's options and R's priors. `.fit` is the underlying result.
+    """Fits on construction, with R's options and R's priors. `.fit` is the underlying result.
 
     `data` is a DataFrame, a Series or an array: the response first, then the controls. A leading
     column of dates is the time; otherwise the index is, and an array's rows count from 0.
@@ -100,7 +100,7 @@ class CausalImpact:
 
 
 def _options(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every option under its dotted name, checked."""
+    """Check the options, and return all of them under R's dotted names, with defaults filled in."""
     if not isinstance(given, Mapping):
         raise DataError(f"model_args is {given!r}. Give a dictionary, such as {{'nseasons': 7}}.")
     chosen = {}

@@ -50,7 +50,7 @@ class LogNormalABTest(Variants):
         return _for(variant, lambda names: self._ask("loss", method, names, lift))
 
     def expected_loss_relative(self, method: str = "exact", variant: str = "A") -> Pair:
-        """E(C/V) − 1, by "exact" or "MC". For μ, which has no such mean, the Taylor value."""
+        """E(C/V) − 1, by "exact" or "MC". For μ it does not exist: a Taylor series stands in."""
         method = choice("method", method, PAIRWISE)
         return _for(variant, lambda names: self._ask("relative_loss", method, names))
 

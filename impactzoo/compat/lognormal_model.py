@@ -55,7 +55,7 @@ class LogNormalModel:
         return self._posterior.scale
 
     def update(self, data: Any) -> None:
-        """Learn from positive values, not their logs. A batch that is refused changes nothing."""
+        """Update with positive values, not their logs. A batch that is refused changes nothing."""
         values = _amounts(data)
         self._posterior = normal.after_logs(self._posterior, values)
         self.n_samples_ += values.size
@@ -96,7 +96,7 @@ class LogNormalModel:
         )
 
     def ppmean(self) -> float:
-        """The predictive mean of log X. That of X is infinite."""
+        """The predictive mean of log X. The predictive mean of X itself is infinite."""
         return normal.mean(normal.predictive(self._posterior))
 
     def ppvar(self) -> float:

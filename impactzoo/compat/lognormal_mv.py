@@ -55,7 +55,7 @@ class LogNormalMVTest(Variants):
     def expected_loss_relative(
         self, method: str = "exact", control: str = "A", variant: str = "B"
     ) -> Pair:
-        """E(C/V) − 1, by "exact" or "MC". For μ, which has no such mean, the Taylor value."""
+        """E(C/V) − 1, by "exact" or "MC". For μ it does not exist: a Taylor series stands in."""
         method = choice("method", method, PAIRWISE)
         names = self._two(variant, control)
         return self._ask("relative_loss", method, names)
@@ -103,7 +103,7 @@ class LogNormalMVTest(Variants):
     def expected_loss_relative_vs_all(
         self, method: str = "quad", control: str = "A", variant: str = "B", mlhs_samples: int = 1000
     ) -> Pair:
-        """E(M/V) − 1, by "quad", "MLHS" or "MC". For μ, the Taylor value. `control` is ignored."""
+        """E(M/V) − 1, by "quad", "MLHS" or "MC" (a Taylor series for μ). `control` is ignored."""
         method = choice("method", method, AGAINST_ALL)
         names = self._all(variant)
         return self._ask("relative_loss", method, names, strata=mlhs_samples)

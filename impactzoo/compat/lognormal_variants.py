@@ -9,11 +9,11 @@ from impactzoo.compat.lognormal_model import LogNormalModel, Pair, seed
 from impactzoo.data.arguments import choice, finite, fraction, instance, whole_number
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
-from impactzoo.models.ab_test.exact.against_rivals import Duel
+from impactzoo.models.ab_test.exact.against_rivals import RivalComparison
 from impactzoo.models.ab_test.exact.approximations import (
-    AsymptoticDuel,
-    SimulatedDuel,
-    StratifiedDuel,
+    AsymptoticComparison,
+    MonteCarloComparison,
+    StratifiedComparison,
 )
 from impactzoo.models.ab_test.exact.normal_posterior import parameters
 
@@ -23,7 +23,7 @@ AGAINST_ALL = ("quad", "MLHS", "MC")
 
 
 class Variants:
-    """The models are held, not copied: updating one here or outside is the same."""
+    """Named models to compare. They are not copied, so updates made elsewhere apply here too."""
 
     def __init__(
         self, models: Mapping[str, LogNormalModel], simulations: int | None, random_state: Any
@@ -48,19 +48,25 @@ class Variants:
         strata: int = 0,
         shortest: bool = False,
     ) -> Pair:
-        """Put a question to the duels for μ and σ² of the first name against the rest."""
+        """Compare the first variant with the rest for μ and σ², using the method `question`."""
         posteriors = (parameters(self.models[name]._posterior) for name in names)
         answers = []
         for part, (chosen, *rivals) in enumerate(zip(*posteriors, strict=True)):
-            duel: Duel
+            comparison: RivalComparison
             if method == "MC":
                 streams = [self._stream(name, part) for name in names]
-                duel = SimulatedDuel(chosen, rivals, self.simulations, streams, shortest)
+                comparison = MonteCarloComparison(
+                    chosen, rivals, self.simulations, streams, shortest
+                )
             elif method == "MLHS":
-                duel = StratifiedDuel(chosen, rivals, whole_number("mlhs_samples", strata))
+                comparison = StratifiedComparison(
+                    chosen, rivals, whole_number("mlhs_samples", strata)
+                )
             else:
-                duel = (AsymptoticDuel if method == "asymptotic" else Duel)(chosen, rivals)
-            answers.append(getattr(duel, question)(*arguments))
+                comparison = (AsymptoticComparison if method == "asymptotic" else RivalComparison)(
+                    chosen, rivals
+                )
+            answers.append(getattr(comparison, question)(*arguments))
         return answers[0], answers[1]
 
     def _interval(
@@ -75,7 +81,7 @@ class Variants:
         return self._ask(question, method, names, length, shortest=shortest)
 
     def _stream(self, name: str, part: int) -> np.random.SeedSequence:
-        """Independent of every other variant's, and under a seed the same in every call."""
+        """A variant's own independent random stream, the same in every call if there is a seed."""
         place = list(self.models).index(name)
         return np.random.SeedSequence(self.random_state, spawn_key=(place, part))
 

@@ -28,21 +28,21 @@ if TYPE_CHECKING:
 def GeometricAdstock(
     l_max: int, normalize: bool = True, priors: Mapping[str, Any] | None = None
 ) -> kernels.GeometricAdstock:
-    """The lags 0 to `l_max` − 1. `priors` may give `alpha` a NumPyro distribution."""
+    """Geometric adstock over lags 0 to `l_max` − 1. `priors` may give `alpha` a NumPyro prior."""
     lags = whole_number("l_max", l_max)
     return kernels.GeometricAdstock(lags, normalize=normalize, **_priors(priors, ["alpha"]))
 
 
 def LogisticSaturation(priors: Mapping[str, Any] | None = None) -> curves.LogisticSaturation:
-    """`priors` may give `lam` and `beta` NumPyro distributions."""
+    """The logistic saturation curve. `priors` may give `lam` and `beta` NumPyro distributions."""
     return curves.LogisticSaturation(**_priors(priors, ["lam", "beta"]))
 
 
 class MMM:
     """PyMC-Marketing's model, with its priors. After `fit`, `.result` is the underlying fit.
 
-    `dims` may name one column, whose values each get their own independent parameters. Unlike
-    there, `idata` is in the data's units and has this library's names, the intercept's
+    `dims` may name one column, whose values each get their own independent parameters. Unlike in
+    PyMC-Marketing, `idata` is in the data's units and has this library's names, the intercept's
     contribution always has dates, and missing spend is an error, not 0.
     """
 
@@ -127,7 +127,7 @@ class MMM:
 
     @property
     def data(self) -> SimpleNamespace:
-        """Holds `get_contributions()`, whose parts add up to the prediction."""
+        """An object whose `get_contributions()` returns parts that add up to the prediction."""
         result = self.result
         return SimpleNamespace(
             get_contributions=lambda: result.get_contributions().rename(self._dims)
@@ -143,7 +143,7 @@ class MMM:
     def compute_mean_contributions_over_time(
         self, central_tendency: str = "median"
     ) -> pd.DataFrame:
-        """Their means, with a row for each date."""
+        """The mean counterfactual contribution of each component, with a row for each date."""
         means = self.result.compute_mean_contributions_over_time(central_tendency)
         return means.rename(columns=self._dims)
 

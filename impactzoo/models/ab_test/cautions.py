@@ -1,4 +1,4 @@
-"""What an analyst would otherwise miss. Each check yields cautions, with their remedies."""
+"""Checks of an A/B test's data. Each yields cautions that include a remedy."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def thin_variants(statistics: pd.DataFrame, likelihood: str) -> Iterator[str]:
 
 
 def misfit(statistics: pd.DataFrame, likelihood: str) -> Iterator[str]:
-    """Where the likelihood's shape is wrong in a way that moves the answer."""
+    """Yield a caution if the likelihood's shape is wrong enough to change the answer."""
     if "log_mean" in statistics:
         yield from _not_lognormal(statistics)
     elif likelihood in ("poisson", "exponential"):
@@ -78,7 +78,7 @@ def misfit(statistics: pd.DataFrame, likelihood: str) -> Iterator[str]:
 
 
 def _not_lognormal(statistics: pd.DataFrame) -> Iterator[str]:
-    """The log-normal's mean against the plain average, which assumes no shape.
+    """Compare the log-normal's mean with the plain average, which assumes no shape.
 
     If the data are log-normal, n times the variance of their log ratio is e^σ² − 1 − σ² − σ⁴/2.
     """
@@ -86,7 +86,7 @@ def _not_lognormal(statistics: pd.DataFrame) -> Iterator[str]:
     count = rows["positives"]
     variance = (rows["log_sd"] ** 2 * (count - 1) / count).clip(1e-3, 50)
     log_ratio = rows["log_mean"] + variance / 2 - np.log(rows["total"] / count)
-    # Misfit inflates σ² and with it that formula, so the average's own error caps it.
+    # Misfit inflates σ² and so the theoretical error. Cap it by the plain average's own error.
     plain = (rows["sd"] ** 2 * rows["n"] / rows["total"] ** 2).fillna(np.inf)
     theory = (np.expm1(variance) - variance - variance**2 / 2) / count
     error = np.sqrt(np.minimum(theory, plain + (variance + variance**2 / 2) / count))

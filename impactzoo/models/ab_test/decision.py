@@ -7,12 +7,12 @@ import pandas as pd
 from impactzoo.reporting.numbers import chance, number
 
 DEFAULT_TOLERANCE = 0.005
-"""As a fraction of the leading variant's value."""
+"""The default tolerance, as a fraction of the leading variant's value."""
 
 
 @dataclass(frozen=True, repr=False)
 class Decision:
-    """Whether to `stop`, the `variant` with the least `expected_loss`, and the same in words."""
+    """Whether to `stop`, the `variant` with the least `expected_loss`, and a `verdict` in words."""
 
     stop: bool
     variant: str

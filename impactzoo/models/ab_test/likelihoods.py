@@ -73,7 +73,7 @@ LIKELIHOODS = {
 
 
 def predictive(likelihood: str, draws: dict[str, np.ndarray]) -> Predictive:
-    """A unit's distribution, from its variant's parameters."""
+    """The predictive distribution of a unit's value, given draws of its variant's parameters."""
     if likelihood == "poisson":
         return ScipyDistribution("poisson", draws["rate"])
     if likelihood == "exponential":

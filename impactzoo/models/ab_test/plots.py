@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from impactzoo.models.ab_test.decision import Decision
-from impactzoo.models.ab_test.exact.best_variant import Contest
+from impactzoo.models.ab_test.exact.best_variant import VariantComparison
 from impactzoo.models.ab_test.report import metric_name
 from impactzoo.reporting.figures import ACCENT, INK, MUTED, Figure, legend, named_rows, panels
 from impactzoo.reporting.intervals import interval_figure
@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from impactzoo.models.ab_test.spec import ABTest
 
 
-def posterior_figure(model: ABTest, summary: pd.DataFrame, contest: Contest) -> Figure:
-    """A ridge a variant, so that any number of them can be told apart without colours."""
+def posterior_figure(model: ABTest, summary: pd.DataFrame, comparison: VariantComparison) -> Figure:
+    """Plot each variant's density on its own row, so that colours need not tell them apart."""
     figure, (axes,) = panels([f"The {metric_name(model)}"], 0.8 + 0.65 * len(summary))
     places = named_rows(axes, list(summary.index))
-    for index, (place, (x, density)) in enumerate(zip(places, contest.densities(), strict=True)):
+    for index, (place, (x, density)) in enumerate(zip(places, comparison.densities(), strict=True)):
         base, colour = place + 0.4, ACCENT if index else MUTED
         top = base - 0.8 * density / density.max()
         axes.fill_between(x, base, top, color=colour, alpha=0.3, linewidth=0)
         axes.plot(x, top, color=colour, linewidth=1.2)
-    # A thin variant's far tail would otherwise squeeze the rest to a line.
+    # The long tail of a variant with little data would otherwise squeeze the rest to a line.
     reach = (summary["upper"] - summary["lower"]) / 2
     left, right = axes.get_xlim()
     axes.set_xlim(

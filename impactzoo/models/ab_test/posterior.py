@@ -44,7 +44,7 @@ class Conjugate(NamedTuple):
     def after(
         self, likelihood: str, n: np.ndarray, total: np.ndarray, moments: tuple
     ) -> "Conjugate":
-        """`total` is that of `events`, and `moments` are those of `normal_moments`."""
+        """The posterior, given `total` from `events` and `moments` from `normal_moments`."""
         conversion, normal, rate = self
         if conversion is not None:
             conversion = conversion.updated(n, total)
@@ -61,7 +61,7 @@ def events(statistics: pd.DataFrame) -> np.ndarray:
 
 
 def normal_moments(statistics: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The count, mean and centred sum of squares of whatever is normal: values or their logs."""
+    """The count, mean and centred sum of squares of the values, or for a log-normal, their logs."""
     if "positives" in statistics:
         count, mean, sd = (statistics[name] for name in ("positives", "log_mean", "log_sd"))
     else:
@@ -73,7 +73,7 @@ def normal_moments(statistics: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np
 def default_prior(likelihood: str, statistics: pd.DataFrame) -> dict[str, float]:
     """A proper prior that is worth a few observations like the average of all variants.
 
-    It moves with the data's unit, so no answer depends on that. Being centred on the data, it
+    It scales with the data, so no answer depends on their unit. Being centred on the data, it
     gives a variant with no sales no chance of huge ones.
     """
     together = pool(statistics.set_axis([""] * len(statistics)))
@@ -92,7 +92,7 @@ def default_prior(likelihood: str, statistics: pd.DataFrame) -> dict[str, float]
 def _normal_prior(
     counts: np.ndarray, means: np.ndarray, squares: np.ndarray, logged: bool
 ) -> dict[str, float]:
-    """σ² from the spread within variants, and μ wide enough that no gap between them adds to it."""
+    """Set σ² from the spread within variants, and μ's prior so wide that gaps do not inflate σ²."""
     loc = counts @ means / max(counts.sum(), 1)
     gap = np.max((means - loc) ** 2, where=counts > 0, initial=0.0)
     freedom = np.maximum(counts - 1, 0).sum()

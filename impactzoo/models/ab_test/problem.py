@@ -1,4 +1,4 @@
-"""The model bound to its statistics: arrays go out, and labelled draws come back."""
+"""Turns an A/B test's statistics into arrays for the sampler, and labels the draws."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ class ABTestProblem(Problem):
         return {"posterior": self._parameters(draws), **self._data_groups()}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
-        """The simulated data are sufficient statistics, for the same numbers of units."""
+        """Draw from the prior, and simulate sufficient statistics for the same sample sizes."""
         sites = simulate(*self.generative, draws, seed)
         n = self.experiment.n
         if "center" not in sites:
@@ -98,7 +98,7 @@ class ABTestProblem(Problem):
         return conjugate._replace(normal=normal._replace(loc=loc, scale=scale))
 
     def _parameters(self, sites: Draws) -> xr.Dataset:
-        """With `mean`, the mean value per unit."""
+        """Label the parameters in the data's units, and add `mean`, the mean value per unit."""
         values: Draws = {name: sites[name] for name in ("conversion", "rate") if name in sites}
         mean = values.get("conversion", 1.0)
         if "mu" in sites:

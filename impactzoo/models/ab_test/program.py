@@ -1,7 +1,8 @@
 """The likelihoods as NumPyro programs, and their exact sampler.
 
 The programs observe sufficient statistics, through their exact sampling distributions, so their
-cost does not grow with the rows. Every array is by variant.
+cost does not grow with the rows. Every array has one entry per variant. Each program simulates
+the statistics when its `response` is absent.
 """
 
 from collections.abc import Callable
@@ -20,13 +21,13 @@ from impactzoo.models.ab_test.posterior import Conjugate
 class Experiment(NamedTuple):
     prior: Conjugate
     posterior: Conjugate
-    """What the exact sampler draws from. The programs do not read it."""
+    """The posterior that the exact sampler draws from. The programs do not read it."""
     n: Any
     total: Any
     """The sum of the values, or under a hurdle, how many are positive."""
     center: Any
     squares: Any
-    """The mean and the centred sum of squares of whatever is normal."""
+    """The mean and centred sum of squares of the values, or for a log-normal, of their logs."""
 
     @property
     def response(self) -> Sites:
@@ -35,13 +36,14 @@ class Experiment(NamedTuple):
 
 
 def bernoulli(data: Experiment, response: Sites | None = None) -> Array:
+    """A beta-binomial model of conversions. It simulates when `response` is absent."""
     conversion = numpyro.sample("conversion", dist.Beta(*data.prior.conversion or ()))
     total = response and response["total"]
     return numpyro.sample("total", dist.Binomial(data.n, conversion), obs=total)
 
 
 def normal(data: Experiment, response: Sites | None = None, count: Array | None = None) -> None:
-    """The normal likelihood. It also serves the log-normal, on the statistics of the logs."""
+    """A normal model of the values, or of their logs. It simulates when `response` is absent."""
     assert data.prior.normal is not None
     loc, variance_scale, shape, scale = data.prior.normal
     sigma2 = numpyro.sample("sigma2", dist.InverseGamma(shape, scale))
@@ -55,23 +57,26 @@ def normal(data: Experiment, response: Sites | None = None, count: Array | None 
 
 
 def hurdle_lognormal(data: Experiment, response: Sites | None = None) -> None:
+    """A model of zeros and log-normal positive values. It simulates when `response` is absent."""
     normal(data, response, count=bernoulli(data, response))
 
 
 def poisson(data: Experiment, response: Sites | None = None) -> None:
+    """A gamma-Poisson model of counts. It simulates when `response` is absent."""
     rate = numpyro.sample("rate", dist.Gamma(*data.prior.rate or ()))
     total = dist.Poisson(jnp.maximum(data.n, 1) * rate)
     numpyro.sample("total", total.mask(data.n > 0), obs=response and response["total"])
 
 
 def exponential(data: Experiment, response: Sites | None = None) -> None:
+    """An exponential model with a gamma prior. It simulates when `response` is absent."""
     rate = numpyro.sample("rate", dist.Gamma(*data.prior.rate or ()))
     total = dist.Gamma(jnp.maximum(data.n, 1), rate)
     numpyro.sample("total", total.mask(data.n > 0), obs=_positive(response, "total"))
 
 
 def _positive(response: Sites | None, name: str) -> Array | None:
-    """The statistic, kept above 0, where its density would add an infinite constant."""
+    """Return the observed statistic, kept above 0, since at 0 its log density is infinite."""
     if response is None:
         return None
     return jnp.maximum(response[name], jnp.finfo(jnp.result_type(float)).tiny)
@@ -103,6 +108,6 @@ def draw_exactly(key: Array, data: Experiment) -> Sites:
 
 
 def guess(data: Experiment) -> Sites:
-    """Where NUTS starts: near the sample's own values."""
+    """Return starting values for NUTS, near the sample's own estimates."""
     mean = (data.total + 0.5) / (data.n + 1)
     return {"conversion": mean, "mu": data.center}

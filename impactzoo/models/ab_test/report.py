@@ -1,4 +1,4 @@
-"""An A/B test in plain words."""
+"""The report of a fitted A/B test."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ from impactzoo.diagnostics.predictive import Predictive
 from impactzoo.models.ab_test import cautions
 from impactzoo.models.ab_test.decision import Decision, decide
 from impactzoo.models.ab_test.exact import marginals
-from impactzoo.models.ab_test.exact.best_variant import Contest
+from impactzoo.models.ab_test.exact.best_variant import VariantComparison
 from impactzoo.models.ab_test.exact.lognormal_mean import log_mean_of
 from impactzoo.models.ab_test.likelihoods import LIKELIHOODS, predictive
 from impactzoo.models.ab_test.posterior import Conjugate
@@ -35,12 +35,12 @@ if TYPE_CHECKING:
 
 
 class ABTestFit(Fit["ABTest"]):
-    """Which variant is best. The answers have no Monte Carlo error, whatever drew `idata`."""
+    """A fitted A/B test. Its answers have no Monte Carlo error, whichever sampler drew `idata`."""
 
     def summary(
         self, interval: float = 0.95, *, metric: str | None = None, margin: float | None = None
     ) -> pd.DataFrame:
-        """A row a variant, the control first. `metric` and `margin` replace the model's.
+        """One row per variant, the control first. `metric` and `margin` override the model's.
 
         `median`, `lower` and `upper` describe the metric. `lift` is its difference from the
         control's, as a fraction of that. `expected_loss` is what choosing the variant is expected
@@ -55,7 +55,7 @@ class ABTestFit(Fit["ABTest"]):
         )
         question = (fraction("interval", interval), model.metric, model.margin)
         if question not in self._answers:
-            table = self._contest(model.metric).table(
+            table = self._variant_comparison(model.metric).table(
                 interval, model.margin, model.relative_margin, model.smaller_is_better
             )
             if not abs(table["probability_best"].sum() - 1) < 0.001:
@@ -70,7 +70,8 @@ class ABTestFit(Fit["ABTest"]):
     def decide(self, tolerance: float | None = None) -> Decision:
         """Stop if the least expected loss is within `tolerance`, which replaces the model's.
 
-        A thin variant, a sample-ratio mismatch or a misfit that picks the leader prevents it.
+        It never stops if a variant has too little data, the sizes do not match the planned split,
+        or a badly fitting likelihood changes which variant leads.
         """
         model = self.model if tolerance is None else replace(self.model, tolerance=tolerance)
         statistics = self.statistics()
@@ -79,7 +80,7 @@ class ABTestFit(Fit["ABTest"]):
         )
 
     def statistics(self) -> pd.DataFrame:
-        """The sufficient statistics of all the data so far, a row a variant."""
+        """The sufficient statistics of all the data so far, with one row per variant."""
         return self.idata["observed_data"].to_dataset().to_dataframe()
 
     def posterior_parameters(self) -> pd.DataFrame:
@@ -110,19 +111,21 @@ class ABTestFit(Fit["ABTest"]):
         return fit
 
     def plot(self) -> Figure:  # type: ignore[override]
-        """Each variant's posterior."""
+        """Plot each variant's posterior density of the metric."""
         from impactzoo.models.ab_test.plots import posterior_figure
 
-        return posterior_figure(self.model, self.summary(), self._contest(self.model.metric))
+        return posterior_figure(
+            self.model, self.summary(), self._variant_comparison(self.model.metric)
+        )
 
     def plot_lift(self, interval: float = 0.95) -> Figure:
-        """Each variant's lift over the control, with its interval."""
+        """Plot each variant's lift over the control, with its interval."""
         from impactzoo.models.ab_test.plots import lift_figure
 
         return lift_figure(self.summary(interval), interval)
 
     def plot_loss(self) -> Figure:
-        """The expected loss of choosing each variant, against the tolerance."""
+        """Plot the expected loss of choosing each variant, against the tolerance."""
         from impactzoo.models.ab_test.plots import loss_figure
 
         return loss_figure(self.model, self.summary(), self.decide())
@@ -209,7 +212,7 @@ class ABTestFit(Fit["ABTest"]):
         prior = {str(name).removeprefix("prior_"): float(x) for name, x in stored.items()}
         return Conjugate.of(prior, len(statistics)).updated(self.model.likelihood, statistics)
 
-    def _contest(self, metric: str) -> Contest:
+    def _variant_comparison(self, metric: str) -> VariantComparison:
         posteriors = [
             Conjugate(*(_item(part, index) for part in self._posterior))
             for index in range(len(self.statistics()))
@@ -222,7 +225,7 @@ class ABTestFit(Fit["ABTest"]):
                     f"{normal.shape:g} leaves its {metric} unbounded. Leave out prior=, or give a "
                     "shape of at least 0.5."
                 )
-        return Contest([_marginal(self.model, metric, one) for one in posteriors], logged)
+        return VariantComparison([_marginal(self.model, metric, one) for one in posteriors], logged)
 
 
 def _item(part: Any, index: int) -> Any:

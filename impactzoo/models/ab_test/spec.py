@@ -41,14 +41,14 @@ class ABTest(Model["ABTestFit"]):
         metric: What is compared: the "mean" value per unit or, where the likelihood has one, the
             "median", "mu", "sigma2" or "conversion". Under a hurdle, the median, μ and σ² are
             those of the positive values.
-        smaller_is_better: For a cost, a delay or the like.
+        smaller_is_better: Whether lower values win, as for a cost or a delay.
         margin: How much better than the control a variant must be to beat it.
         relative_margin: Whether `margin` is a fraction of the control's value, not an amount.
         tolerance: The expected loss, in the metric's units, that is small enough to stop at. By
             default 0.5% of the leading variant's value.
         split: Each variant's planned share of the units. By default they are equal.
         summarized: Whether the data holds sufficient statistics in place of units. It then has
-            one or more rows a variant, with the columns `n` and: `total` (or `mean`); for a
+            one or more rows per variant, with the columns `n` and: `total` (or `mean`); for a
             normal `sd` too; for a log-normal `log_mean` and `log_sd` instead; and for a hurdle
             `positives` with their `log_mean` and `log_sd`.
     """

@@ -1,6 +1,6 @@
 """Sufficient statistics by variant: from rows, from a user's table, and pooled over batches.
 
-A table of them has a row a variant, and the columns `n`, `total` and `sd` (divisor n − 1). Under
+A table of them has a row per variant, and the columns `n`, `total` and `sd` (divisor n − 1). Under
 the log-normal likelihoods it also has `positives`, and the `log_mean` and `log_sd` of those.
 What the likelihood does not need may be NaN.
 """
@@ -30,7 +30,7 @@ CHUNK = 1 << 16
 def read_data(
     model: ABTest, table: pd.DataFrame, summarized: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The statistics, and unless the table is summarized, each unit's `variant` and `response`."""
+    """Return the statistics, and each unit's `variant` and `response` (None if summarized)."""
     labels = column(table, model.variant)
     codes, variants = pd.factorize(labels)
     reject(labels, codes < 0, "is missing", "Name the variant of every row, or delete the row.")
@@ -57,7 +57,7 @@ def read_data(
 
 
 def pool(batches: pd.DataFrame) -> pd.DataFrame:
-    """One row for each label of the index, in order of name."""
+    """Pool the statistics of rows with the same index label, and sort the result by label."""
     names, codes = np.unique(batches.index.to_numpy(str), return_inverse=True)
 
     def pooled(count: pd.Series, mean: np.ndarray, sd: pd.Series) -> list[np.ndarray]:
@@ -77,7 +77,7 @@ def pool(batches: pd.DataFrame) -> pd.DataFrame:
 
 
 def units_group(units: pd.DataFrame | None, statistics: pd.DataFrame) -> dict[str, xr.Dataset]:
-    """The units as a group of a fit. `arm` is a place among the statistics' rows."""
+    """Store the units as a group of a fit. `arm` is the variant's row number in `statistics`."""
     if units is None:
         return {}
     arms = units["variant"].astype("category").cat.set_categories(statistics.index).cat.codes
@@ -111,7 +111,7 @@ def _reduce(
 
 
 def _stated(model: ABTest, table: pd.DataFrame) -> pd.DataFrame:
-    """A user's statistics, checked. `mean` may stand in for `total`."""
+    """Read and check a user's table of statistics. `mean` may stand in for `total`."""
     likelihood = LIKELIHOODS[model.likelihood]
 
     def read(name: str, needed: np.ndarray | bool, signed: bool = False) -> np.ndarray:

@@ -12,10 +12,10 @@ NOTABLE_DISPERSION = 1.5
 
 
 def unidentified(standard: np.ndarray, terms: list[str]) -> Iterator[str]:
-    """The terms that the other terms determine."""
-    if tangled := aliased(standard, terms):
+    """Yield a caution that names any terms which are linear combinations of the others."""
+    if collinear := aliased(standard, terms):
         yield (
-            f"The data cannot separate {listed(tangled)} from the other terms, so the prior "
+            f"The data cannot separate {listed(collinear)} from the other terms, so the prior "
             "decides those coefficients. Remove the terms that are constant or that repeat others."
         )
 
@@ -23,7 +23,10 @@ def unidentified(standard: np.ndarray, terms: list[str]) -> Iterator[str]:
 def overdispersed(
     design: Design, response: np.ndarray, trials: np.ndarray | int, means: np.ndarray
 ) -> Iterator[str]:
-    """Pearson's statistic against its degrees of freedom, for the Poisson or the binomial."""
+    """Yield a caution if Pearson's statistic is well above its degrees of freedom.
+
+    The check is for the Poisson and binomial families.
+    """
     model = design.model
     freedom = len(design.rows) - len(design.terms)
     if freedom < 10:

@@ -1,6 +1,6 @@
 """A regression whose answer is its predictive comparisons, as the command line gives it.
 
-Being a model, it is saved, shown and fitted in batches as any other.
+It is a `Model`, so it can be saved, shown and fitted in batches like any other.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class ComparedGLM(GLM):
-    """The further fields are the arguments of `predictive_comparisons`."""
+    """A GLM whose extra fields are passed as arguments to `predictive_comparisons`."""
 
     inputs: Sequence[str] | None = None
     nearest: int | None = None
@@ -60,18 +60,18 @@ class ComparedGLMFit(GLMFit):
 
     @cached_property
     def comparisons(self) -> PredictiveComparisons:
-        """Over the fitted rows."""
+        """The predictive comparisons, averaged over the fitted rows."""
         model, design = self.model, self._design
         sizes = (model.nearest, model.starts, model.ends)
         inputs, seed = model.inputs or design.inputs, self._seed
         return predictive_comparisons(self, design.rows, inputs, *sizes, seed=seed)
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """The comparisons' summary."""
+        """Summarize the predictive comparisons."""
         return self.comparisons.summary(interval)
 
     def plot(self, interval: float = 0.95) -> Figure:
-        """The comparisons' plot."""
+        """Plot the predictive comparisons."""
         return self.comparisons.plot(interval=interval)
 
     def answers(self) -> dict[str, Any]:
@@ -79,14 +79,14 @@ class ComparedGLMFit(GLMFit):
         return {str(name): impact.sel(input=name).to_numpy() for name in impact["input"].values}
 
     def describe(self, interval: float) -> Report:
-        page = self.comparisons._as_report(interval)
+        report = self.comparisons._as_report(interval)
         regression = GLMFit(self.model, self.idata)
         own = regression.describe(interval)
         formula = self._design.formula
         response = f"log {formula.response}" if formula.logged else formula.response
         return replace(
-            page,
+            report,
             title=f"Predictive comparisons for {response}",
-            paragraphs=[f"{own.verdict} {page.sampling}", *page.paragraphs],
-            assumptions=[*page.assumptions, *own.assumptions],
+            paragraphs=[f"{own.verdict} {report.sampling}", *report.paragraphs],
+            assumptions=[*report.assumptions, *own.assumptions],
         )

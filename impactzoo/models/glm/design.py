@@ -25,9 +25,9 @@ MOST_TERMS = 2000
 
 class Encoded(NamedTuple):
     matrix: np.ndarray
-    """(row, term)."""
+    """The model matrix, of shape (row, term)."""
     groups: np.ndarray
-    """(row, grouping): each row's place among the levels of all the groupings, end to end."""
+    """Each row's index into the concatenated levels of all groupings, of shape (row, grouping)."""
     offset: np.ndarray
 
 
@@ -78,7 +78,7 @@ class Design:
         return self._encoded(rows, self._model_matrix(rows))
 
     def to_dataset(self) -> xr.Dataset:
-        """One matrix, since a column's name may not be fit for a variable's."""
+        """Store the inputs as one matrix, since a column's name may be invalid for a variable."""
         import xarray as xr
 
         values = np.zeros(self.rows.shape)

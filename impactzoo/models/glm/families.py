@@ -26,7 +26,7 @@ LINKS = {
 
 
 def inverse_link(family: str, linear: np.ndarray) -> np.ndarray:
-    """The mean. It takes the place of `linear`, which may be most of a prediction's memory."""
+    """Return the mean, overwriting `linear`, which may take most of a prediction's memory."""
     with np.errstate(over="ignore"):
         if LINKS[family] == "log":
             np.exp(linear, out=linear)

@@ -38,7 +38,7 @@ class ParsedFormula(NamedTuple):
 
 
 def parse_formula(text: str, columns: Iterable[str]) -> ParsedFormula:
-    """`columns` are what a "." stands for."""
+    """Parse and check a formula. A "." in it stands for `columns`."""
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 

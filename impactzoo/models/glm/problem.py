@@ -1,4 +1,4 @@
-"""The model bound to its data: arrays in standard units go out, and labelled draws come back."""
+"""Turns a regression's data into standardized arrays for the sampler, and labels the draws."""
 
 from copy import copy
 from dataclasses import replace

@@ -19,21 +19,22 @@ from jax.scipy.special import gammaln
 class Regression:
     family: str = field(metadata={"static": True})
     matrix: Any
-    """(row, term). Rows are padded."""
+    """The model matrix, of shape (row, term), with padded rows."""
     offset: Any
     response: Any
     trials: Any
     observed: Any
     prior_scale: Any
     groups: Any
-    """(row, grouping): indices of levels."""
+    """The index of each row's level in each grouping, of shape (row, grouping)."""
     grouping: Any
-    """(level,): the grouping to which each level belongs."""
+    """The grouping to which each level belongs, of shape (level,)."""
     centering: Any
-    """(level,): 0 samples u/group_sd, which suits a level with little data, and 1 samples u."""
+    """For each level, 0 samples u/group_sd (non-centred, best with little data) and 1 samples u."""
 
 
 def generalized_linear(data: Regression, response: Any = None) -> None:
+    """The regression's NumPyro program. It simulates when `response` is absent."""
     prior = dist.Normal(0, data.prior_scale).expand([data.matrix.shape[1]])
     linear = data.offset + data.matrix @ numpyro.sample("coefficient", prior.to_event())
     if data.grouping.size:
@@ -63,7 +64,7 @@ def _family(data: Regression, linear: Array) -> dist.Distribution:
 
 
 class NegativeBinomial(dist.NegativeBinomial2):
-    """NumPyro's density goes through a beta function that is slow to differentiate."""
+    """A negative binomial that avoids NumPyro's beta function, which is slow to differentiate."""
 
     def log_prob(self, value: Array) -> Array:
         size, odds = self.concentration, 1 / self.rate

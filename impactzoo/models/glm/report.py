@@ -1,4 +1,4 @@
-"""A regression in plain words."""
+"""The report of a fitted regression."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ class GLMFit(Fit["GLM"]):
     """A regression's coefficients and predictions."""
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """A row a term, on the scale of the link, and then the standard deviations."""
+        """One row per coefficient, on the scale of the link, and then the standard deviations."""
         return summarize(self.answers(), interval)
 
     def predict(self, new: Any = None) -> xr.DataArray:
@@ -48,7 +48,7 @@ class GLMFit(Fit["GLM"]):
         return xr.DataArray(means, labels, (*SAMPLE, "row"), name="mean")
 
     def plot(self, interval: float = 0.95) -> Figure:
-        """What one standard deviation of each term does, on the scale of the link."""
+        """Plot the effect of one standard deviation of each term, on the scale of the link."""
         from impactzoo.reporting.intervals import interval_figure
 
         design = self._design
@@ -126,7 +126,7 @@ class GLMFit(Fit["GLM"]):
         return Design.from_dataset(self.model, self.idata["constant_data"].to_dataset())
 
     def _means(self, encoded: Encoded, most: int | None = None) -> np.ndarray:
-        """(draw, row), for all the draws or for about `most`."""
+        """The mean response, of shape (draw, row), for all draws or for about `most` of them."""
 
         def draws(name: str) -> np.ndarray:
             values = self.idata["posterior"][name].to_numpy()

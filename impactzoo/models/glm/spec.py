@@ -26,12 +26,12 @@ class GLM(Model["GLMFit"]):
     """A regression from a formula, such as "switch ~ dist100 * educ4 + log(arsenic) + C(village)".
 
     Attributes:
-        formula: In formulaic's language. Categoricals and words are categories.
+        formula: The formula, in formulaic's syntax. Categorical and text columns are categories.
         family: "gaussian", "bernoulli", "binomial", "poisson" or "negative_binomial".
         trials: For the binomial, the column of how many trials each row had.
         exposure: For counts, the column of how long or how widely each row was observed.
-        groups: Columns for each of whose levels the intercept varies, partially pooled.
-        prior_scale: The prior standard deviation of what one standard deviation of a term does:
+        groups: Columns whose levels each get their own partially pooled intercept.
+        prior_scale: The prior standard deviation of a term's effect per standard deviation:
             on the scale of the link, or for the Gaussian, in standard deviations of the response.
     """
 

@@ -1,4 +1,4 @@
-"""Whose events they were, when any one of several causes suffices.
+"""Attribute events to their causes, when any one of several causes suffices.
 
 With h_k = −log(1 − p_k), H = Σ h_k over a cell's causes and S = 1 − exp(−H), an event there
 
@@ -20,14 +20,14 @@ CERTAIN = 1 - 1e-16
 
 
 def event_chance(probability: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """S, from probabilities (..., cause) and cells (cell, cause) to (..., cell)."""
+    """Return S as (..., cell), from `probability` (..., cause) and `present` (cell, cause)."""
     return -np.expm1(np.log1p(-np.minimum(probability, CERTAIN)) @ present.T)
 
 
 def attribute(
     probability: xr.DataArray, present: np.ndarray, events: np.ndarray, by_cell: bool
 ) -> xr.Dataset:
-    """`share`, `count`, `fired` and `lost`. The last dimension of `probability` is the cause."""
+    """Compute `share`, `count`, `fired` and `lost`. The last axis of `probability` is the cause."""
     p = np.minimum(probability.to_numpy().reshape(-1, present.shape[1]), CERTAIN)
     # An event in a cell where nothing could cause one is the random cause's.
     p[:, 0] = np.maximum(p[:, 0], 1e-100)

@@ -1,4 +1,4 @@
-"""Observed against fitted cells: signs of what the model cannot express.
+"""Checks that compare observed with fitted cells, to find what the model cannot express.
 
 These are score tests in the hazards, where the model is a weighted linear regression.
 """
@@ -20,16 +20,16 @@ MOST_PAIRS = 20
 
 
 def unidentified(cells: Cells) -> Iterator[str]:
-    if tangled := aliased(cells.present[cells.trials > 0].astype(float), cells.causes):
+    if names := aliased(cells.present[cells.trials > 0].astype(float), cells.causes):
         yield (
-            f"{listed(tangled)} cannot be told apart, or never occur: the model is not identified, "
+            f"{listed(names)} cannot be told apart, or never occur: the model is not identified, "
             "and the data do not decide them. Leave out a cause that is constant or follows from "
             "the others, such as one level of a factor."
         )
 
 
 def misfit(cells: Cells) -> Iterator[str]:
-    """Judged at the maximum likelihood, so that no prior is taken for a fault of the model."""
+    """Yield cautions of misfit, judged at the maximum likelihood so that the prior has no part."""
     probability = maximum_likelihood(cells).to_numpy()
     trials, events = cells.evidence
     design = cells.present.astype(float)

@@ -1,4 +1,4 @@
-"""From rows to their distinct cells: the combinations of causes that occur."""
+"""Group rows into cells, which are the distinct combinations of causes that occur."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ Levels = dict[str, list[Any] | None]
 class Cells:
     levels: Levels
     present: np.ndarray
-    """(cell, cause). The random cause is the first, and is always present."""
+    """Which causes each cell has, of shape (cell, cause). The first, `random`, is in them all."""
     rows: pd.DataFrame
     """Each row's `cell` and `response`, and its `trials` and `weights` if there are any."""
 
@@ -62,8 +62,8 @@ class Cells:
     def evidence(self) -> tuple[np.ndarray, np.ndarray]:
         """Trials and events, with any weights scaled by one factor.
 
-        It is the largest under which neither the rows with a cause nor those without it count for
-        more than their effective sample size, (Σw)²/Σw² (Kish).
+        The factor is the largest at which neither the rows with a cause nor those without it count
+        for more than their effective sample size, (Σw)²/Σw² (Kish).
         """
         if "weights" not in self.rows:
             return self.trials, self.events
@@ -105,7 +105,7 @@ def level_count(labels: list[Any] | None) -> int:
 
 
 def read_cells(model: NoisyOR, table: pd.DataFrame, proportions: bool = False) -> Cells:
-    """With `proportions`, a response without trials may be any number from 0 to 1."""
+    """Group the rows into cells. With `proportions`, a response without trials may be in [0, 1]."""
     rows = _outcomes(model, table, proportions)
     levels = {name: _levels(model, column(table, name), rows) for name in model.causes}
     cell, size = np.zeros(len(table), int), 1
@@ -126,7 +126,7 @@ def read_cells(model: NoisyOR, table: pd.DataFrame, proportions: bool = False) -
 
 
 def encode(levels: Levels, table: pd.DataFrame) -> np.ndarray:
-    """Which causes each row has, (row, cause)."""
+    """Return which causes each row has, as booleans of shape (row, cause)."""
     present = [np.ones((len(table), 1), bool)]
     for name, labels in levels.items():
         codes = _codes(column(table, name), labels)
@@ -153,7 +153,10 @@ def _codes(cells: pd.Series, levels: list[Any] | None) -> np.ndarray:
 
 
 def _levels(model: NoisyOR, cells: pd.Series, rows: pd.DataFrame) -> list[Any] | None:
-    """Causes only add to the chance, so by default the reference is the level with the least."""
+    """Return a column's levels with the reference first, or None for a column of yes or no.
+
+    Causes only add to the chance, so the default reference is the level with the lowest rate.
+    """
     stated = model.reference.get(str(cells.name))
     if stated is None and (not is_category(cells) or is_yes_or_no(cells)):
         return None

@@ -53,7 +53,7 @@ def least_squares(
 
 
 def maximum_likelihood(cells: Cells) -> pd.Series:
-    """The log likelihood is concave in the hazards, so it has no other peak to miss."""
+    """Maximize the log likelihood, which is concave in the hazards and so has only one peak."""
     total, hit = cells.trials.sum(), cells.events > 0
     design = cells.present[hit].astype(float)
     events = cells.events[hit] / total
@@ -100,7 +100,7 @@ def _filled(
 
 
 def _paired(causes: np.ndarray, hazards: np.ndarray) -> np.ndarray:
-    """Each slope from its own cause alone (eq. A4), and then the intercept (A5)."""
+    """Estimate each slope from its own cause alone (eq. A4), and then the intercept (A5)."""
     centered = causes - causes.mean(axis=0)
     products = centered.T @ centered
     if not np.allclose(products, np.diag(np.diag(products))):

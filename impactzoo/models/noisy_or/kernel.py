@@ -32,9 +32,10 @@ class FiringState(NamedTuple):
 
 @dataclass(frozen=True)
 class FiringGibbs(Kernel):
-    """With `slots`, at least as many as the events, it goes event by event and not cell by cell."""
+    """A Gibbs kernel that draws which cause fired, either cell by cell or event by event."""
 
-    slots: int = 0
+    padded_events: int = 0
+    """0 to sample by cell. To sample by event, an array length of at least the event count."""
     name = "gibbs"
 
     def start(
@@ -66,7 +67,7 @@ class FiringGibbs(Kernel):
     def _sweep(self, key: Array, data: Counts, probability: Array) -> Array:
         firing_key, beta_key = jax.random.split(key)
         hazards = data.present * -jnp.log1p(-probability)
-        fire = self._by_event if self.slots else _by_cell
+        fire = self._by_event if self.padded_events else _by_cell
         fired, failed = fire(firing_key, data, hazards)
         failed += (data.trials - data.events) @ data.present
         shapes = jnp.stack([data.successes + fired, data.failures + failed])
@@ -75,25 +76,27 @@ class FiringGibbs(Kernel):
         return jnp.clip(jax.nn.sigmoid(logs[0] - logs[1]), limits.tiny**0.5, 1 - limits.eps)
 
     def _by_event(self, key: Array, data: Counts, hazards: Array) -> tuple[Array, Array]:
-        """An event comes at an exponential time within the causes' hazards, laid end to end."""
-        slot, ends = jnp.arange(self.slots), data.events.cumsum()
-        cell = (slot[:, None] >= ends[:-1]).sum(1)
+        """Draw which cause fired in each event, by an exponential time on cumulative hazards."""
+        event, ends = jnp.arange(self.padded_events), data.events.cumsum()
+        cell = (event[:, None] >= ends[:-1]).sum(1)
         reached = hazards.cumsum(1)[cell]
-        time = -jnp.log1p(jax.random.uniform(key, slot.shape) * jnp.expm1(-reached[:, -1]))
-        passed = (reached < time[:, None]) & (slot < ends[-1])[:, None]
+        time = -jnp.log1p(jax.random.uniform(key, event.shape) * jnp.expm1(-reached[:, -1]))
+        passed = (reached < time[:, None]) & (event < ends[-1])[:, None]
         left = passed.sum(0)
         return -jnp.diff(left, prepend=ends[-1]), (passed * data.present[cell]).sum(0)
 
 
 def _by_cell(key: Array, data: Counts, hazards: Array) -> tuple[Array, Array]:
-    """Of a cell's events that no earlier cause explains, a binomial number are this one's."""
+    """Draw each cause's firings as a binomial count of events that no earlier cause explains."""
     ahead = jax.lax.cumsum(hazards, axis=1, reverse=True)
     chances = jnp.where(hazards > 0, jnp.expm1(-hazards) / jnp.expm1(-ahead), 0.0)
 
-    def turn(left: Array, cause: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def fire_cause(
+        left: Array, cause: tuple[Array, Array, Array]
+    ) -> tuple[Array, tuple[Array, Array]]:
         key, chance, present = cause
         fired = jax.random.binomial(key, left, jnp.minimum(chance, 1), dtype=left.dtype)
         return left - fired, (fired.sum(), (left - fired) @ present)
 
     keys = jax.random.split(key, hazards.shape[1])
-    return jax.lax.scan(turn, data.events, (keys, chances.T, data.present.T))[1]
+    return jax.lax.scan(fire_cause, data.events, (keys, chances.T, data.present.T))[1]

@@ -1,4 +1,4 @@
-"""Observed against fitted cells."""
+"""The figure of each cell's observed rate against its fitted rate."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ MOST_CELLS = 200
 
 
 def cells_figure(cells: pd.DataFrame) -> Figure:
-    """Each line is Wilson's 95% interval for the observed rate."""
+    """Plot observed against fitted rates, with Wilson's 95% interval for each observed rate."""
     rows = cells[cells["trials"] > 0].nlargest(MOST_CELLS, "trials")
     which = "each cell" if len(rows) < MOST_CELLS else f"the {MOST_CELLS} largest cells"
     figure, (axes,) = panels([f"Observed rate in {which}, with 95% intervals"], 4)

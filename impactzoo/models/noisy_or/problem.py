@@ -1,7 +1,9 @@
-"""The model bound to its cells: counts go out, and labelled draws come back."""
+"""Turns a noisy-OR model's cells into counts for the sampler, and labels the draws."""
+
+from __future__ import annotations
 
 from copy import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -20,11 +22,14 @@ from impactzoo.models.noisy_or.cells import Cells
 from impactzoo.models.noisy_or.kernel import FiringGibbs
 from impactzoo.models.noisy_or.program import Counts, guess, noisy_or
 
-MOST_SLOTS = 4096
+if TYPE_CHECKING:
+    from impactzoo.models.noisy_or.spec import NoisyOR
+
+MOST_PADDED_EVENTS = 4096
 
 
 class NoisyORProblem(Problem):
-    def __init__(self, model: Any, cells: Cells, prior: np.ndarray) -> None:
+    def __init__(self, model: NoisyOR, cells: Cells, prior: np.ndarray) -> None:
         self.model, self.cells = model, cells
         self.counts = _padded(Counts(cells.present, *cells.evidence, *prior))
         self.program = noisy_or
@@ -53,16 +58,19 @@ class NoisyORProblem(Problem):
         if sampler == "auto":
             sampler = "gibbs" if whole and _suits_gibbs(counts) else NUTS(target_accept=0.9)
         if isinstance(sampler, str):
-            slots = padded_length(int(counts.events.sum()))
-            return SamplingTask(FiringGibbs(slots if slots <= MOST_SLOTS else 0), _folded(counts))
-        counts = _folded(counts) if sampler.reparameterize else counts
+            padded_events = padded_length(int(counts.events.sum()))
+            return SamplingTask(
+                FiringGibbs(padded_events if padded_events <= MOST_PADDED_EVENTS else 0),
+                _absorb_non_events(counts),
+            )
+        counts = _absorb_non_events(counts) if sampler.reparameterize else counts
         return SamplingTask(Hamiltonian(Conditioned(noisy_or), sampler, guess), counts)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:
         return {"posterior": self._parameters(draws), **self.cells.to_groups()}
 
     def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
-        """The simulated data are each cell's events."""
+        """Draw from the prior, and simulate the number of events in each cell."""
         sites = simulate(
             Conditioned(noisy_or),
             self.counts._replace(trials=self.counts.trials.round()),
@@ -82,12 +90,12 @@ class NoisyORProblem(Problem):
 
 
 def _suits_gibbs(counts: Counts) -> bool:
-    """A sweep's cost grows with the events, and the sweeps needed with the causes in each."""
+    """Whether Gibbs is cheap: a sweep costs more with more events, and more causes slow mixing."""
     return bool(counts.events @ counts.present.sum(axis=1) <= 200)
 
 
-def _folded(counts: Counts) -> Counts:
-    """The same posterior on fewer cells. Trials without the event only add to the Beta priors."""
+def _absorb_non_events(counts: Counts) -> Counts:
+    """Move trials without the event into the Beta priors: the same posterior on fewer cells."""
     hit = counts.events > 0
     failures = counts.failures + (counts.trials - counts.events) @ counts.present
     events = counts.events[hit]

@@ -16,10 +16,10 @@ from impactzoo.inference.sites import Sites
 
 
 class Counts(NamedTuple):
-    """Cells are padded with ones that have no trials."""
+    """The program's data: the counts of each cell, padded with cells that have no trials."""
 
     present: Any
-    """(cell, cause)."""
+    """Which causes each cell has, of shape (cell, cause)."""
     trials: Any
     events: Any
     successes: Any
@@ -32,13 +32,17 @@ class Counts(NamedTuple):
 
 
 def noisy_or(data: Counts, events: Any = None) -> None:
+    """The noisy-OR program. It simulates when `events`, the response, is absent."""
     probability = numpyro.sample("probability", dist.Beta(data.successes, data.failures).to_event())
     hazard = data.present @ -jnp.log1p(-probability)
     numpyro.sample("events", Events(hazard, data.trials), obs=events)
 
 
 class Events(dist.BinomialProbs):
-    """A binomial by its hazard, less its constant. Survey weights make the counts fractional."""
+    """A binomial with chance 1 − exp(−hazard), whose log density omits the binomial coefficient.
+
+    It accepts the fractional counts that survey weights produce.
+    """
 
     def __init__(self, hazard: Array, trials: Array) -> None:
         self.hazard = hazard
@@ -53,7 +57,7 @@ class Events(dist.BinomialProbs):
 
 
 def guess(data: Counts) -> Sites:
-    """The overall rate, shared evenly among a trial's causes."""
+    """Return a starting value: the overall rate, shared evenly among a trial's causes."""
     trials = data.trials.sum() + 1
     hazard = -jnp.log1p(-(data.events.sum() + 0.5) / trials)
     return {"probability": -jnp.expm1(-hazard * trials / (data.trials @ data.present.sum(1) + 1))}

@@ -1,4 +1,4 @@
-"""A noisy-OR fit in plain words."""
+"""The report of a fitted noisy-OR model."""
 
 from __future__ import annotations
 

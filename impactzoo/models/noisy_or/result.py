@@ -29,14 +29,14 @@ if TYPE_CHECKING:
 
 
 class NoisyORFit(Fit["NoisyOR"]):
-    """Which cause produced the events. Every answer is computed within each draw."""
+    """A fitted noisy-OR model, which attributes events to causes separately within each draw."""
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """The chance that `random`, and then each cause, produces the event on its own."""
         return summarize_along(self._probability, interval)
 
     def attribution(self, *, by_cell: bool = False) -> xr.Dataset:
-        """Draws, by `cause`, of its part in the observed events.
+        """Return draws of each cause's part in the observed events, along the dimension `cause`.
 
         - `share` and `count`: the additive split of eq. 9 and appendix B.
         - `fired`: the chance that the cause fired, given the event. Several may have.
@@ -70,21 +70,21 @@ class NoisyORFit(Fit["NoisyOR"]):
         return xr.DataArray(chance, labels, ("chain", "draw", "row"), name="mean")
 
     def plot(self, interval: float = 0.95) -> Figure:
-        """Each cause's probability."""
+        """Plot each cause's probability of producing the event on its own."""
         from impactzoo.reporting.intervals import interval_figure
 
         title = f"Chance of producing the event, with {percentage(interval)} intervals"
         return interval_figure(self.summary(interval), title, percent=True)
 
     def plot_attribution(self, interval: float = 0.95) -> Figure:
-        """Each cause's additive share of the events."""
+        """Plot each cause's additive share of the events."""
         from impactzoo.reporting.intervals import interval_figure
 
         title = f"Share of the events, with {percentage(interval)} intervals"
         return interval_figure(summarize_along(self.attribution()["share"], interval), title, True)
 
     def plot_cells(self) -> Figure:
-        """The observed rate of each of the largest cells against its fitted rate."""
+        """Plot the observed rate of each of the largest cells against its fitted rate."""
         from impactzoo.models.noisy_or.plots import cells_figure
 
         return cells_figure(self.cells().assign(trials=self._cells.evidence[0]))

@@ -47,7 +47,8 @@ class NoisyOR(Model["NoisyORFit"]):
             but its reference is a cause, called "column=level".
         trials: For a frequency table, the column of each row's size.
         weights: The column of survey weights. Their scale does not affect the probabilities.
-        reference: By column, the level that is no cause. By default, the one with the lowest rate.
+        reference: Each column's baseline level, which is not a cause. By default it is the level
+            with the lowest rate.
         prior: A Beta prior for all the probabilities, as (successes, failures) or a NumPyro
             `Beta`, or a mapping of them by cause, "random" included. The default is uniform.
     """
@@ -88,7 +89,7 @@ class NoisyOR(Model["NoisyORFit"]):
         paired: bool = False,
         empty: float | None = None,
     ) -> pd.Series:
-        """The paper's estimator: log(1 − S) regressed on the causes, with every cell alike.
+        """The paper's estimator: regress log(1 − S) on the causes, weighting every cell equally.
 
         The response may be a proportion. The result's `attrs` hold `r_squared` and
         `adjusted_r_squared`.
@@ -119,7 +120,7 @@ class NoisyOR(Model["NoisyORFit"]):
     def attribution(
         self, data: Any, probabilities: Mapping[str, float], *, by_cell: bool = False
     ) -> xr.Dataset:
-        """As a fit's `attribution`, at one estimate such as that of `least_squares`."""
+        """Compute a fit's `attribution` at a point estimate, such as that of `least_squares`."""
         import xarray as xr
 
         from impactzoo.models.noisy_or.attribution import attribute
@@ -153,7 +154,7 @@ class NoisyOR(Model["NoisyORFit"]):
         return NoisyORProblem(self, cells, prior)
 
     def _prior(self, cells: Cells) -> np.ndarray:
-        """(2, cause). A category's column stands for each of its levels."""
+        """The Beta parameters, of shape (2, cause). A column's prior applies to all its levels."""
         if not isinstance(self.prior, Mapping):
             return np.transpose([self.prior] * len(cells.causes))
         stated = dict(self.prior)

@@ -1,4 +1,4 @@
-"""Text that changes when a function's behaviour may have, and not from one process to the next."""
+"""A hash that changes when a function's behaviour may have, and is the same in every process."""
 
 import hashlib
 import inspect
@@ -10,7 +10,7 @@ import numpy as np
 
 
 def fingerprint(*functions: Any) -> str:
-    """Of their code, defaults, bound arguments, closures, and what they use of their own module.
+    """Hash the functions' code, defaults, bound arguments, closures and the globals they use.
 
     Functions of other modules count by name, and other objects by their type and attributes.
     """

@@ -31,7 +31,7 @@ class ProgramProblem(Problem):
         self.model, self.columns, self.levels = model, columns, levels
         self.function, self.size, latent = ByName(model.function), 0, list[str]()
         self.sources: dict[str, str | None] = {}
-        """For each observed site, the column that it observes as it is, if there is one."""
+        """For each observed site, the column that it observes unchanged, or None."""
 
         def look(columns: dict[str, Any]) -> None:
             trace = any_trace(self.function, columns)

@@ -14,11 +14,11 @@ from impactzoo.inference.traces import any_trace
 
 @dataclass(frozen=True)
 class ByName:
-    """The function, with its columns in one argument. Equal functions share compiled code."""
+    """Calls the user's function with a mapping of columns. Equal functions share compiled code."""
 
     function: Callable[..., Any]
     responses: tuple[str, ...] = ()
-    """Columns that come in a second argument, and are None without it."""
+    """The columns passed in `response`. Without it they are None, and the program simulates."""
 
     def __call__(self, columns: dict[str, Any], response: dict[str, Any] | None = None) -> Any:
         return self.function(**columns, **(response or dict.fromkeys(self.responses)))
@@ -39,7 +39,7 @@ class Update:
 
 
 def row_sites(program: ByName, columns: dict[str, Any]) -> set[str] | None:
-    """The latent sites that grow with the rows, or None if the function takes no other number."""
+    """The latent sites that grow with the rows, or None if the function needs a fixed row count."""
 
     def shapes(extra: int) -> dict[str, tuple[int, ...]]:
         def latent(columns: dict[str, Any]) -> Sites:

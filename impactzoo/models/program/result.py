@@ -26,7 +26,7 @@ class ProgramFit(Fit["Program"]):
     def with_function(
         self, function: Callable[..., Any], gibbs: Callable[..., Any] | None = None
     ) -> ProgramFit:
-        """A loaded fit with its code again, which predicting and refitting need."""
+        """Return a loaded fit with its function reattached, which predicting and refitting need."""
         sites = self.model.gibbs_sites if gibbs else ()
         return ProgramFit(
             replace(self.model, function=function, gibbs=gibbs, gibbs_sites=sites), self.idata

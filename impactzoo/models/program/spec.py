@@ -30,7 +30,7 @@ Levels = dict[str, list[Any]]
 
 @dataclass(frozen=True)
 class Program(Model["ProgramFit"]):
-    """Any NumPyro function, with all that the other models can do.
+    """A model made from any NumPyro function, with the same features as the built-in models.
 
     Attributes:
         function: Each of its parameters gets the data's column of that name, as an array. One that
@@ -73,7 +73,7 @@ class Program(Model["ProgramFit"]):
 
     @property
     def _named_columns(self) -> list[str]:
-        """The parameters that have no default."""
+        """The names of the function's parameters that have no default."""
         if self.function is None:
             return []
         parameters = inspect.signature(self.function).parameters.values()
@@ -85,7 +85,7 @@ class Program(Model["ProgramFit"]):
         ]
 
     def _columns(self, table: pd.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
-        """The function's arguments. It adds to `levels` the categories that are not there yet."""
+        """Read the function's arguments from the table, adding new categories to `levels`."""
         if self.function is None:
             raise DataError(
                 "This needs the program's function, and a saved fit holds no code. Pass it again: "

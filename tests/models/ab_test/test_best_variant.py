@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from impactzoo.models.ab_test.exact.best_variant import Contest
+from impactzoo.models.ab_test.exact.best_variant import VariantComparison
 from impactzoo.models.ab_test.exact.conjugate import BetaParameters, NormalInverseGamma
 from impactzoo.models.ab_test.exact.lognormal_mean import log_mean_of
 from impactzoo.models.ab_test.exact.marginals import Beta, Gamma, InverseGamma, StudentT
@@ -68,7 +68,7 @@ def test_the_lognormal_mean_matches_the_reference(reference):
     for case in json.loads((reference / "ab" / "lognormal.json").read_text())["cases"].values():
         posteriors = case["posterior_loc_lambda_shape_scale"]["exact"].values()
         marginals = [log_mean_of(NormalInverseGamma(*p), None) for p in posteriors]
-        table = Contest(marginals, logged=True).table(0.9, 0, False, False)
+        table = VariantComparison(marginals, logged=True).table(0.9, 0, False, False)
         expected = case["lognormal_mean_not_in_cprior"]
         best, quantiles = (list(expected[k].values()) for k in ("prob_best", "quantiles_5_50_95"))
         np.testing.assert_allclose(table["probability_best"], best, atol=1e-5)
@@ -103,7 +103,9 @@ FIELDS = {
 def test_every_column_agrees_with_simulation(field, relative, sign):
     marginals, draws = zip(*FIELDS[field](np.random.default_rng(0)), strict=True)
     logged, draws = field == "hurdle", np.stack(draws, -1)
-    table = Contest(marginals, logged).table(0.8, 0.2, relative, smaller_is_better=sign < 0)
+    table = VariantComparison(marginals, logged).table(
+        0.8, 0.2, relative, smaller_is_better=sign < 0
+    )
 
     values = np.exp(draws) if logged else draws
     gain, size = values[..., 1:] - values[..., :1], np.abs(values[..., :1])

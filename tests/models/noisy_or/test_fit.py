@@ -46,9 +46,9 @@ def test_samplers_agree_with_a_grid(sampler):
     assert fit.summary()["upper"].max() < 1
 
 
-@pytest.mark.parametrize("slots", [0, 32])
+@pytest.mark.parametrize("padded_events", [0, 32])
 @pytest.mark.slow
-def test_gibbs_keeps_the_joint_distribution_and_a_planted_bug_does_not(slots):
+def test_gibbs_keeps_the_joint_distribution_and_a_planted_bug_does_not(padded_events):
     def statistics(data, sites):
         p, rates = sites["probability"] - 0.4, sites["events"] / data.trials - 0.6
         return {"p": p, "products": jnp.outer(p, p), "with the events": jnp.outer(p, rates)}
@@ -58,7 +58,7 @@ def test_gibbs_keeps_the_joint_distribution_and_a_planted_bug_does_not(slots):
 
     present, trials = np.c_[np.ones(4), CELLS.a, CELLS.b], np.array([3.0, 8, 5, 14])
     data = Counts(present, trials, np.zeros(4), np.array([1.0, 2, 3]), np.array([3.0, 2, 4]))
-    test = JointTest(Conditioned(noisy_or), FiringGibbs(slots), observe, statistics)
+    test = JointTest(Conditioned(noisy_or), FiringGibbs(padded_events), observe, statistics)
     assert_agree(test.scores(data))
     assert_disagree(test.scores(data, believed=data._replace(trials=trials + 1)))
 

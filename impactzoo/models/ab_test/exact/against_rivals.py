@@ -1,4 +1,4 @@
-"""A chosen variant's μ or σ², V, against M, the largest of its rivals': the exact answers."""
+"""Exact comparisons of V, a chosen variant's μ or σ², with M, the largest among its rivals."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from impactzoo.data.errors import DataError
 from impactzoo.models.ab_test.exact.marginals import InverseGamma, StudentT
 from impactzoo.models.ab_test.exact.normal_posterior import Parameter, equal_tails, mean_reciprocal
 from impactzoo.models.ab_test.exact.quadrature import (
-    LADDER,
+    GRID_SCORES,
     expectation,
     expected_maximum,
     expected_shortfall,
@@ -22,12 +22,12 @@ from impactzoo.models.ab_test.exact.quadrature import (
 Interval = tuple[float, float]
 
 THINNEST_TAIL = 0.1
-"""With a lower tail power, a noticeable share of a marginal lies beyond floating point."""
+"""Below this `tail_power`, a noticeable share of a marginal overflows floating point."""
 
 
 @dataclass(frozen=True)
-class Duel:
-    """Subclasses approximate the integrals. Whether an answer exists is settled here."""
+class RivalComparison:
+    """Compares V with M and checks that answers exist. Subclasses approximate the integrals."""
 
     chosen: Parameter
     rivals: Sequence[Parameter]
@@ -45,7 +45,7 @@ class Duel:
         return math.inf if any(one.tail_power <= 1 for one in exposed) else self._loss(lift)
 
     def relative_loss(self) -> float:
-        """E(M) E(1/V) − 1. For μ this is the Taylor value, however the integrals are done."""
+        """E(M) E(1/V) − 1. For μ, every subclass takes E(1/V) from a Taylor approximation."""
         powers = [one.tail_power for one in self.rivals]
         if isinstance(self.chosen, StudentT):
             # M's lower tail falls as the product of the rivals' lower tails.
@@ -107,5 +107,8 @@ def _ratio_cdf(top: Parameter, bottom: Parameter, ratio: float) -> float:
         return np.where(x > 0, top.cdf(ratio * x), top.sf(ratio * x))
 
     with np.errstate(over="ignore"):
-        landmarks = [np.zeros(LADDER.size), *([top.quantile(LADDER) / ratio] if ratio else [])]
-        return expectation(bottom, below, landmarks)
+        breakpoints = [
+            np.zeros(GRID_SCORES.size),
+            *([top.quantile(GRID_SCORES) / ratio] if ratio else []),
+        ]
+        return expectation(bottom, below, breakpoints)

@@ -1,4 +1,4 @@
-"""A duel's answers by simulation, by stratified sampling and by the normal approximation."""
+"""Compare a variant with its rivals by Monte Carlo, stratified sampling or asymptotics."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import digamma, ndtri, polygamma
 
-from impactzoo.models.ab_test.exact.against_rivals import Duel, Interval
+from impactzoo.models.ab_test.exact.against_rivals import Interval, RivalComparison
 from impactzoo.models.ab_test.exact.marginals import InverseGamma
 from impactzoo.models.ab_test.exact.normal_posterior import (
     Parameter,
@@ -21,12 +21,12 @@ from impactzoo.models.ab_test.exact.quadrature import all_below, any_above
 
 
 @dataclass(frozen=True)
-class SimulatedDuel(Duel):
-    """Plain Monte Carlo."""
+class MonteCarloComparison(RivalComparison):
+    """Estimates the comparison by plain Monte Carlo, with `size` draws of each variant."""
 
     size: int
     streams: Sequence[np.random.SeedSequence]
-    """One for the chosen variant, then one for each rival."""
+    """The random seeds: one for the chosen variant, then one for each rival."""
     shortest: bool = False
     """Whether intervals are the shortest ones, instead of equal-tailed."""
 
@@ -57,7 +57,7 @@ class SimulatedDuel(Duel):
         return reduce(np.maximum, (draw(one, self.size, stream) for one, stream in pairs))
 
     def _interval(self, draws: np.ndarray, length: float) -> Interval:
-        """Both ends are draws: interpolating would turn an infinite end into NaN."""
+        """An interval whose ends are draws, as interpolating would turn an infinite end to NaN."""
         draws = np.sort(draws)
         left_out = self.size - max(math.ceil(length * self.size), 1)
         lowers, uppers = draws[: left_out + 1], draws[-left_out - 1 :]
@@ -68,7 +68,7 @@ class SimulatedDuel(Duel):
 
 
 @dataclass(frozen=True)
-class StratifiedDuel(Duel):
+class StratifiedComparison(RivalComparison):
     """Median Latin hypercube sampling of one variant at a time, with the others' exact cdfs.
 
     The strata are those of a normal score of twice the usual spread, weighted back. Strata of
@@ -95,7 +95,7 @@ class StratifiedDuel(Duel):
         return float(sum(weights @ x for x, weights in self._leaders()))
 
     def _leaders(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """A weighted sample of M: each rival's, times the chance that it leads the others."""
+        """Sample M by weighting each rival's sample by its chance of exceeding the others."""
         samples = []
         for index, rival in enumerate(self.rivals):
             x, weights = self._sample(rival)
@@ -110,7 +110,7 @@ class StratifiedDuel(Duel):
 
 
 @dataclass(frozen=True)
-class AsymptoticDuel(Duel):
+class AsymptoticComparison(RivalComparison):
     """Normal intervals against one rival. They are NaN if a variance they need is not finite."""
 
     def difference_interval(self, length: float) -> Interval:
@@ -118,7 +118,7 @@ class AsymptoticDuel(Duel):
         return _normal(mean(rival) - mean(chosen), variance(rival) + variance(chosen), length)
 
     def ratio_interval(self, length: float) -> Interval:
-        """By the delta method for μ. For σ² the ratio's log is normal, so no end is below −1."""
+        """Use the delta method for μ. For σ², the log ratio is normal, so both ends are ≥ −1."""
         (rival,), chosen = self.rivals, self.chosen
         if isinstance(rival, InverseGamma) and isinstance(chosen, InverseGamma):
             center = math.log(rival.scale / chosen.scale)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from impactzoo.models.ab_test.exact.marginals import Marginal, Negated
 from impactzoo.models.ab_test.exact.quadrature import (
-    LADDER,
+    GRID_SCORES,
     expectation,
     expected_shortfall,
     probability_above,
@@ -20,7 +20,7 @@ LARGEST_LOG = 700.0
 
 
 @dataclass(frozen=True)
-class Contest:
+class VariantComparison:
     """The posterior of one metric under each variant, the control first."""
 
     marginals: Sequence[Marginal]
@@ -31,18 +31,20 @@ class Contest:
     def table(
         self, interval: float, margin: float, relative: bool, smaller_is_better: bool
     ) -> pd.DataFrame:
-        """A row a variant. The control has no lift, and no chance of beating itself."""
+        """One row per variant. The control's lift and chance of beating the control are NaN."""
         levels = np.array([0.5, (1 - interval) / 2, (1 + interval) / 2])
         values = [self._metric(marginal.quantile(ndtri(levels))) for marginal in self.marginals]
         table = pd.DataFrame(values, columns=["median", "lower", "upper"])
 
-        field = [Negated(m) if smaller_is_better else m for m in self.marginals]
-        duels = [(one, field[:index] + field[index + 1 :]) for index, one in enumerate(field)]
-        table["probability_best"] = [probability_above(*duel) for duel in duels]
+        oriented = [Negated(m) if smaller_is_better else m for m in self.marginals]
+        pairs = [
+            (one, oriented[:index] + oriented[index + 1 :]) for index, one in enumerate(oriented)
+        ]
+        table["probability_best"] = [probability_above(*pair) for pair in pairs]
         signed = -margin if smaller_is_better else margin
         below = np.array([self._below(m, signed, relative) for m in self.marginals[1:]])
         table["probability_beats_control"] = [np.nan, *(below if smaller_is_better else 1 - below)]
-        loss = np.array([expected_shortfall(*duel) for duel in duels])
+        loss = np.array([expected_shortfall(*pair) for pair in pairs])
         leader = table["median"][table["probability_best"].argmax()]
         sign = 1 if smaller_is_better else -1
         table["expected_loss"] = leader * sign * np.expm1(sign * loss) if self.logged else loss
@@ -66,8 +68,8 @@ class Contest:
         return np.exp(np.minimum(x, LARGEST_LOG)) if self.logged else x
 
     def _below(self, variant: Marginal, margin: float, relative: bool) -> float:
-        """P(V < C + margin), or if it is relative, P(V < C + margin × |C|)."""
-        ladder = variant.quantile(LADDER)
+        """P(V < C + margin) for variant V and control C, or if relative, P(V < C + margin |C|)."""
+        grid = variant.quantile(GRID_SCORES)
 
         def moved(x: np.ndarray, by: float) -> np.ndarray:
             if not self.logged:
@@ -77,18 +79,18 @@ class Contest:
                 return x + np.log1p(np.maximum(fraction, -1))
 
         if not relative:
-            landmarks = [moved(ladder, -margin)]
+            breakpoints = [moved(grid, -margin)]
         elif self.logged:
-            landmarks = [ladder - np.log1p(margin)] if margin > -1 else []
+            breakpoints = [grid - np.log1p(margin)] if margin > -1 else []
         else:
             # The threshold has one slope on each side of 0, where it bends.
-            landmarks = [ladder / slope for slope in (1 + margin, 1 - margin) if slope]
-            landmarks.append(np.zeros_like(ladder))
+            breakpoints = [grid / slope for slope in (1 + margin, 1 - margin) if slope]
+            breakpoints.append(np.zeros_like(grid))
         control = self.marginals[0]
-        return min(expectation(control, lambda x: variant.cdf(moved(x, margin)), landmarks), 1.0)
+        return min(expectation(control, lambda x: variant.cdf(moved(x, margin)), breakpoints), 1.0)
 
     def _lift(self, variant: Marginal, level: float) -> float:
-        """A quantile of (V − C) / |C|."""
+        """The `level` quantile of the lift (V − C) / |C| of variant V over control C."""
         lift = np.expm1 if self.logged or variant.positive else np.sinh
 
         def excess(position: float) -> float:

@@ -1,4 +1,4 @@
-"""The parameters of conjugate families, and how data moves them. Each may be an array."""
+"""The parameters of conjugate families, and their updates. Each parameter may be an array."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ class NormalInverseGamma(NamedTuple):
     scale: Any
 
     def updated(self, count: Any, mean: Any, squares: Any) -> "NormalInverseGamma":
-        """After `count` normal values with this mean, and this sum of squares about it."""
+        """The posterior after `count` normal values with this mean and centred sum of squares."""
         weight, surprise = self.variance_scale + count, mean - self.loc
         return NormalInverseGamma(
             self.loc + surprise * count / weight,

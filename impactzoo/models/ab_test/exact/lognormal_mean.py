@@ -18,7 +18,7 @@ MOST_NODES = 1501
 
 
 class Tabulated(Marginal):
-    """Interpolates between values and their normal scores, a relation that is nearly linear."""
+    """A marginal that interpolates between values and their normal scores, a near-linear map."""
 
     def __init__(self, x: np.ndarray, cdf: np.ndarray, sf: np.ndarray, tail_power: float) -> None:
         scores = np.where(cdf < sf, ndtri(cdf), -ndtri(sf))
@@ -74,7 +74,7 @@ def log_mean_of(posterior: NormalInverseGamma, conversion: BetaParameters | None
 
 
 def _of_positives(posterior: NormalInverseGamma) -> Tabulated:
-    """F(x) = E Φ((x − loc − σ²/2) / √(σ² / variance_scale)), over σ²."""
+    """Tabulate the cdf of μ + σ²/2: E Φ((x − loc − σ²/2) / √(σ² / variance_scale)), over σ²."""
     variance = variance_of(posterior)
     # In the upper tail, one unit of σ²'s score moves the mean by this many conditional sds.
     low, high = variance.quantile(np.array([3.0, 4.0]))
@@ -88,7 +88,7 @@ def _of_positives(posterior: NormalInverseGamma) -> Tabulated:
 
 
 def _normal_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The trapezoid rule against a standard normal density."""
+    """The nodes and weights of the trapezoid rule for a standard normal density."""
     scores = np.linspace(-REACH, REACH, size)
     weights = np.exp(-0.5 * scores**2)
     return scores, weights / weights.sum()

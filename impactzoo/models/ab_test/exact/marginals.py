@@ -30,15 +30,15 @@ class Marginal(ABC):
 
     @abstractmethod
     def sf(self, x: Any) -> Any:
-        """1 − cdf, accurate where that is tiny."""
+        """The survival function 1 − cdf, computed so that tiny values stay accurate."""
 
     @abstractmethod
     def quantile(self, score: Any) -> Any:
-        """The value whose cdf is Φ(score). Scores reach both tails without rounding to 1."""
+        """The value whose cdf is Φ(score). Unlike a probability, a score never rounds to 1."""
 
 
 def _by_tail(score: Any, lower: Any, upper: Any, *parameters: float) -> Any:
-    """The inverse of the cdf below the median, and of the sf above it."""
+    """Compute quantiles by inverting the cdf below the median, and the survival function above."""
     score = np.asarray(score, float)
     tail = special.ndtr(-np.abs(score))
     low = score < 0
@@ -124,7 +124,7 @@ class Beta(Marginal):
 
 @dataclass(frozen=True)
 class Negated(Marginal):
-    """−X, which turns "smaller is better" into "larger is better"."""
+    """The distribution of −X, which turns "smaller is better" into "larger is better"."""
 
     original: Marginal
 
@@ -143,11 +143,11 @@ class Negated(Marginal):
 
 
 def location_of(posterior: NormalInverseGamma) -> StudentT:
-    """μ."""
+    """The marginal posterior of μ."""
     loc, variance_scale, shape, scale = posterior
     return StudentT(2 * shape, loc, (scale / (shape * variance_scale)) ** 0.5)
 
 
 def variance_of(posterior: NormalInverseGamma) -> InverseGamma:
-    """σ²."""
+    """The marginal posterior of σ²."""
     return InverseGamma(posterior.shape, posterior.scale)

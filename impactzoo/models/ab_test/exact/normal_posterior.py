@@ -14,7 +14,7 @@ from impactzoo.models.ab_test.exact.marginals import (
     location_of,
     variance_of,
 )
-from impactzoo.models.ab_test.exact.quadrature import LADDER, expectation
+from impactzoo.models.ab_test.exact.quadrature import GRID_SCORES, expectation
 
 Parameter = StudentT | InverseGamma
 """The marginal of μ or of σ²."""
@@ -36,7 +36,7 @@ def parameters(posterior: NormalInverseGamma) -> tuple[StudentT, InverseGamma]:
 
 
 def predictive(posterior: NormalInverseGamma) -> StudentT:
-    """The next normal value."""
+    """The posterior predictive distribution of one new normal value."""
     loc, variance_scale, shape, scale = posterior
     return StudentT(2 * shape, loc, math.sqrt(scale * (1 + 1 / variance_scale) / shape))
 
@@ -47,7 +47,7 @@ def predictive_density(posterior: NormalInverseGamma, x: Any) -> Any:
 
 
 def mean(marginal: Parameter) -> float:
-    """Infinite if one tail diverges, and NaN if both do."""
+    """The marginal's mean, which is infinite if one tail diverges and NaN if both do."""
     if isinstance(marginal, StudentT):
         return marginal.loc if marginal.df > 1 else math.nan
     return marginal.scale / (marginal.shape - 1) if marginal.shape > 1 else math.inf
@@ -66,7 +66,7 @@ def standard_deviation(marginal: Parameter) -> float:
 
 
 def mean_reciprocal(marginal: Parameter) -> float:
-    """E(1/σ²). E(1/μ) does not exist, and its second-order Taylor value stands in."""
+    """Return E(1/σ²), or for E(1/μ), which does not exist, a second-order Taylor approximation."""
     if isinstance(marginal, InverseGamma):
         return marginal.shape / marginal.scale
     loc = marginal.loc
@@ -97,10 +97,10 @@ def joint_cdf(posterior: NormalInverseGamma, x: Any, sig2: Any) -> Any:
 
     def at(x: float, sig2: float) -> float:
         distance = (x - posterior.loc) * math.sqrt(posterior.variance_scale)
-        scores = np.geomspace(8, 1e-3, LADDER.size), np.geomspace(1e-3, 1e-9, LADDER.size)
-        landmarks = [np.full(LADDER.size, sig2), *((distance / z) ** 2 for z in scores)]
+        scores = np.geomspace(8, 1e-3, GRID_SCORES.size), np.geomspace(1e-3, 1e-9, GRID_SCORES.size)
+        breakpoints = [np.full(GRID_SCORES.size, sig2), *((distance / z) ** 2 for z in scores)]
         return expectation(
-            variance_of(posterior), lambda s: ndtr(distance / np.sqrt(s)) * (s <= sig2), landmarks
+            variance_of(posterior), lambda s: ndtr(distance / np.sqrt(s)) * (s <= sig2), breakpoints
         )
 
     with np.errstate(over="ignore"):
@@ -115,7 +115,7 @@ def draw(marginal: Parameter, size: int, random: np.random.Generator) -> np.ndar
 
 
 def joint_draws(posterior: NormalInverseGamma, size: int, seed: int | None) -> np.ndarray:
-    """Rows of (μ, σ²)."""
+    """Draw (μ, σ²) from the posterior, as an array of shape (size, 2)."""
     random = np.random.default_rng(seed)
     sig2 = draw(variance_of(posterior), size, random)
     noise = random.standard_normal(size) / math.sqrt(posterior.variance_scale)
