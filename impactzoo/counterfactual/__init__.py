@@ -1,1 +1,1 @@
-"""Draws in, answers out."""
+"""Reduce posterior draws to summaries and average predictive comparisons."""

@@ -19,18 +19,18 @@ MEASURES = ("per_unit", "per_unit_absolute", "impact", "impact_absolute")
 _NUMERATORS, _DENOMINATORS = [0, 1, 0, 1], [0, 0, 1, 1]
 
 Predict = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""(rows (b,), codes (b, m)) → (draw, b, m): each row's predictions with u set to each code."""
+"""Maps rows (b,) and codes (b, m) to the predictions (draw, b, m) with u set to each code."""
 
 
 class Comparison(NamedTuple):
     draws: np.ndarray
-    """(measure, draw)."""
+    """The value of each of the `MEASURES` in each draw, with shape (measure, draw)."""
     error: np.ndarray
-    """(measure,): the Monte Carlo standard error from sampling starts and drawing their ends."""
+    """Each measure's Monte Carlo standard error, from sampling start rows and their end rows."""
 
 
 def compare_pairs(pairing: Pairing, input: Input, predict: Predict, batch: int) -> Comparison:
-    """Sum over the pairs, asking for about `batch` predictions at a time."""
+    """Compute one input's comparisons, requesting about `batch` predictions at a time."""
     # Once glibc has freed a block this large, it reuses smaller ones instead of mapping each
     # temporary array afresh, which takes half of the time with a cheap predictor.
     np.empty(30 << 20, np.uint8)
@@ -62,7 +62,7 @@ def compare_pairs(pairing: Pairing, input: Input, predict: Predict, batch: int) 
 
 
 def _by_value(blocks: Iterable[Pairs], input: Input) -> Iterator[tuple[np.ndarray, ...]]:
-    """Starts, codes and weights. Ends with one value need one prediction between them."""
+    """Yield start rows, codes and weights. End rows with equal values can share a prediction."""
     count = len(input.levels)
     for starts, ends, _, weights in blocks:
         codes = input.codes[ends]
@@ -74,7 +74,7 @@ def _by_value(blocks: Iterable[Pairs], input: Input) -> Iterator[tuple[np.ndarra
 
 
 def _batches(blocks: Iterable[tuple[np.ndarray, ...]], size: int) -> Iterator[list[np.ndarray]]:
-    """The same starts, regrouped so that each group has about `size` pairs."""
+    """Regroup the blocks' start rows so that each group has about `size` pairs."""
     waiting: list[tuple[np.ndarray, ...]] = []
     for block in blocks:
         width = block[1].shape[1]
@@ -91,7 +91,7 @@ def _batches(blocks: Iterable[tuple[np.ndarray, ...]], size: int) -> Iterator[li
 def _sums(
     input: Input, predict: Predict, starts: np.ndarray, codes: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By start: the signed and the absolute sum (2, draw, start), and both denominators."""
+    """Return the signed and absolute sums (2, draw, start), and both denominators (2, start)."""
 
     def weighted(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.einsum("dsm,sm->ds", values, weights)

@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 BLOCK = 1 << 15
-"""Weights computed at a time, which then stay in the processor's cache."""
+"""The number of weights computed at a time, few enough to stay in the processor's cache."""
 
 
 class Input(NamedTuple):
-    """A column, as each row's place among its distinct values."""
+    """An input column, encoded as each row's index among the column's distinct values."""
 
     codes: np.ndarray
     levels: np.ndarray
-    """The distinct values in order, or for categories, their numbers."""
+    """The sorted distinct values, or 0, 1, 2, … for a categorical column."""
     unordered: bool
 
     def features(self, rows: np.ndarray) -> np.ndarray:
@@ -32,11 +32,11 @@ class Input(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Some starts, with as many ends each. A pair that is left out has no weight."""
+    """A block of start rows with equally many end rows each. An excluded pair has weight 0."""
 
     starts: np.ndarray
     ends: np.ndarray
-    """(start, end), or one row that all the starts share."""
+    """The end rows, with shape (start, end), or (1, end) if all start rows share them."""
     distances: np.ndarray
     weights: np.ndarray
 
@@ -48,7 +48,7 @@ class Pairing:
     others: Sequence[Input]
     starts: np.ndarray
     ends: np.ndarray
-    """In order of the input of interest."""
+    """The candidate end rows, sorted by the input of interest."""
     nearest: int | None
     drawn: int | None
     """If set, each start comes twice, each time with this many ends drawn by their weights."""
@@ -81,7 +81,7 @@ class Pairing:
             yield pairs if self.drawn is None else _drawn(pairs, self.drawn, random)
 
     def _distance_factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Two matrices whose product is D, as |x|² − 2 x·y + |y|² in whitened coordinates."""
+        """Return two matrices whose product is D, as |x|² − 2 x·y + |y|² in whitened space."""
 
         def features(rows: np.ndarray) -> np.ndarray:
             return np.hstack([np.empty((len(rows), 0)), *(v.features(rows) for v in self.others)])
@@ -98,7 +98,7 @@ class Pairing:
 
 
 def _drawn(pairs: Pairs, count: int, random: np.random.Generator) -> Pairs:
-    """Two independent systematic samples of each start's ends, which share its weight.
+    """Draw two independent systematic samples of each start's end rows, sharing its weight.
 
     The ends are in order of the input, so a sample spans that input's weighted quantiles.
     """

@@ -1,4 +1,4 @@
-"""Draws reduced to an estimate and an interval."""
+"""Reduce draws to an estimate and an interval."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -12,7 +12,7 @@ from impactzoo.data.arguments import fraction
 
 
 def summarize(draws: Mapping[str, ArrayLike], interval: float = 0.95) -> pd.DataFrame:
-    """A row for each named set of draws: `mean, median, sd, lower, upper` (equal-tailed)."""
+    """Return `mean, median, sd, lower, upper` (equal-tailed) for each named set of draws."""
     interval = fraction("interval", interval)
     rows = [np.ravel(values) for values in draws.values()]
     if len({len(row) for row in rows}) == 1:
@@ -23,7 +23,7 @@ def summarize(draws: Mapping[str, ArrayLike], interval: float = 0.95) -> pd.Data
 
 
 def summarize_along(draws: xr.DataArray, interval: float = 0.95) -> pd.DataFrame:
-    """The same for draws with one dimension besides chain and draw: a row for each label."""
+    """Summarize draws with one dimension besides chain and draw, in one row per label."""
     values = draws.transpose(..., "chain", "draw")
     (dimension,) = values.dims[:-2]
     columns = _statistics(
@@ -36,7 +36,7 @@ def summarize_along(draws: xr.DataArray, interval: float = 0.95) -> pd.DataFrame
 def summarize_mixture(
     draws: Mapping[str, Sequence[np.ndarray]], weights: Sequence[float], interval: float
 ) -> pd.DataFrame:
-    """The same for mixtures: each name has several sets of draws, and each set has a weight."""
+    """Summarize mixtures, where each name has several sets of draws and each set a weight."""
     tail, rows = (1 - fraction("interval", interval)) / 2, []
     for sets in draws.values():
         sizes = [len(values) for values in sets]
@@ -71,7 +71,7 @@ _COLUMNS = ["mean", "median", "sd", "lower", "upper"]
 
 @lru_cache(maxsize=16)
 def _index(*labels: str) -> pd.Index:
-    """Building one takes longer than summarising a thousand draws."""
+    """Return a cached index, since building one takes longer than summarising 1,000 draws."""
     return pd.Index(labels)
 
 

@@ -1,1 +1,1 @@
-"""Whether a fit can be trusted."""
+"""Convergence diagnostics, predictive checks and scores, which say if a fit can be trusted."""

@@ -1,4 +1,4 @@
-"""Which quantities are watched, and what counts as a sampling problem."""
+"""Choose the quantities to monitor, and turn their diagnostics into problem messages."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import product
@@ -20,9 +20,9 @@ def diagnose(
     cautions: Iterable[str] = (),
     row_dimension: str = "time",
 ) -> Diagnosis:
-    """Judge the posterior's parameters and the `headline` answers, which are draws too.
+    """Check the convergence of the posterior's parameters and of the `headline` draws.
 
-    Variables along `row_dimension` and booleans are not watched. R-hat may be at most
+    Variables along `row_dimension` and booleans are skipped. R-hat may be at most
     1 + 0.04/k and each ESS must reach 100 k, where k is the number of chains up to 4: at four
     chains these are the usual 1.01 and 400.
     """
@@ -45,7 +45,7 @@ def judge(
     cautions: Iterable[str],
     stats: Mapping[Any, Any],
 ) -> Diagnosis:
-    """The same, from the statistics of draws of the given shape (chain, draw)."""
+    """Build a `Diagnosis` from the statistics of draws whose `shape` is (chain, draw)."""
     problems = (*_mixing(convergence, *shape), *_trajectories(stats))
     return Diagnosis(problems, tuple(cautions), convergence)
 
@@ -53,7 +53,7 @@ def judge(
 def scalars(
     variables: Iterable[tuple[Hashable, xr.DataArray]],
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """Each element of each variable, named as in `coefficient[rear]`, with shape (chain, draw)."""
+    """Yield each scalar element's name, such as `x[label]`, and its draws (chain, draw)."""
     for name, variable in variables:
         variable = variable.transpose(..., "chain", "draw")
         labels = product(*(map(str, variable.get_index(dim)) for dim in variable.dims[:-2]))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 FEWEST_DRAWS = 8
-"""Each half of a chain needs four."""
+"""The fewest draws per chain that can be checked, since each half of a chain needs four."""
 BLOCK = 1 << 16
 
 
@@ -43,7 +43,7 @@ class Convergence:
 
     @classmethod
     def of_each(cls, fits: Sequence[Mapping[str, np.ndarray]]) -> list["Convergence"]:
-        """For several fits with as many draws, in one pass."""
+        """Compute the statistics of several fits in one pass. Their draw counts must match."""
         pooled = cls({f"{i} {name}": x for i, fit in enumerate(fits) for name, x in fit.items()})
         results = [cls({}) for _ in fits]
         for i, (result, fit) in enumerate(zip(results, fits, strict=True)):
@@ -79,7 +79,7 @@ class Convergence:
 
 
 def _statistics(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rank R-hat, bulk ESS and tail ESS of (quantity, chain, draw). A lone chain has halves."""
+    """Return rank R-hat, bulk ESS and tail ESS of (quantity, chain, draw), from split chains."""
     halves = _halves(draws)
     bulk, ordered = _normal_scores(halves)
     size = ordered.shape[1]
@@ -107,7 +107,10 @@ def _r_hat(chains: np.ndarray) -> np.ndarray:
 
 
 def _ess(chains: np.ndarray, lags: int = 16) -> np.ndarray:
-    """By Geyer's initial monotone sequence. Most end within a few lags, and the rest get all."""
+    """Return effective sample sizes by Geyer's initial monotone sequence.
+
+    Most sequences end within `lags` lags. The others are recomputed with all lags.
+    """
     count, length = chains.shape[1:]
     means = chains.mean(axis=2, keepdims=True)
     centered, last = chains - means, (length - 3) // 2

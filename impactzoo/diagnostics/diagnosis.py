@@ -1,4 +1,4 @@
-"""The answer to "can this fit be trusted?"."""
+"""The result of a fit's diagnostic checks, and the warning for failed convergence."""
 
 from __future__ import annotations
 

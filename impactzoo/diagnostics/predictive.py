@@ -1,4 +1,4 @@
-"""Distributions of observations, and replicated data beside the real."""
+"""Predictive distributions, and statistics that compare replicated with observed data."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -34,7 +34,7 @@ class ScipyDistribution:
 
 @dataclass(frozen=True)
 class StoredPredictive:
-    """The log likelihood and the replicates that were computed while sampling, from a DataTree."""
+    """A `Predictive` that reads the log likelihood and replicates stored during sampling."""
 
     idata: Any
 
@@ -46,7 +46,7 @@ class StoredPredictive:
 
 
 def normal(center: np.ndarray, sd: np.ndarray, logged: bool) -> ScipyDistribution:
-    """If `logged`, these describe the response's log, and the density has the Jacobian."""
+    """Return a normal, or if `logged` a log-normal whose log has this `center` and `sd`."""
     return (
         ScipyDistribution("lognorm", sd, scale=np.exp(center))
         if logged
@@ -56,7 +56,7 @@ def normal(center: np.ndarray, sd: np.ndarray, logged: bool) -> ScipyDistributio
 
 @dataclass(frozen=True)
 class Hurdle:
-    """0, or with the given chance a positive value."""
+    """A hurdle distribution: a draw from `positive` with probability `chance`, and otherwise 0."""
 
     chance: np.ndarray
     positive: Predictive
@@ -70,7 +70,7 @@ class Hurdle:
 
 
 def check_statistics(replicates: np.ndarray, observed: np.ndarray, ordered: bool) -> pd.DataFrame:
-    """Each statistic, the replicates' 95% range, and the share of them as far to that side."""
+    """Return each statistic's observed value, 95% range in replicates, and tail probability."""
     values = np.vstack([observed, replicates])
     centered = values - values.mean(axis=1, keepdims=True)
     statistics = {"mean": values.mean(axis=1), "sd": values.std(axis=1)}

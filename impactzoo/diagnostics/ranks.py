@@ -1,4 +1,4 @@
-"""Whether ranks are uniform, by simultaneous bands on their cumulative counts.
+"""Test whether ranks are uniform, by simultaneous bands on their cumulative counts.
 
 The statistic is the smallest two-sided binomial tail among the counts (Säilynoja, Bürkner and
 Vehtari 2022). Its distribution is computed exactly, so small levels need no simulation.
@@ -14,7 +14,7 @@ SHARES = np.arange(1, BINS) / BINS
 
 
 def cumulative_counts(ranks: np.ndarray, possible: int) -> np.ndarray:
-    """`ranks` run from 0 to `possible` − 1, a multiple of the bins."""
+    """Count the ranks below each bin edge. Ranks are < `possible`, a multiple of `BINS`."""
     return (ranks[:, None] < SHARES * possible - 0.5).sum(axis=0)
 
 
@@ -24,7 +24,7 @@ def p_value(counts: np.ndarray, size: int) -> float:
 
 
 def band(size: int, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest counts that uniform ranks leave with a chance of at most `level`."""
+    """Return bounds on the counts that uniform ranks cross with probability at most `level`."""
     tails = _tails(size)
     limits = np.unique(np.append(tails[tails <= level], 0))
     beyond = bisect_right(limits.tolist(), level, 1, key=lambda x: _chance_of_leaving(tails > x))
@@ -33,7 +33,7 @@ def band(size: int, level: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tails(size: int) -> np.ndarray:
-    """(bin, count)."""
+    """Return the two-sided binomial tail probability of each count, with shape (bin, count)."""
     counts, shares = np.arange(size + 1), SHARES[:, None]
     return 2 * np.minimum(binom.cdf(counts, size, shares), binom.sf(counts - 1, size, shares))
 

@@ -11,7 +11,7 @@ FEWEST_DRAWS = 100
 
 
 def importance_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pareto-smoothed log weights that add to 1, and each column's k, from (draw, column).
+    """Return normalised Pareto-smoothed log weights and each column's k, from (draw, column).
 
     A tail that is mostly one value has no shape to fit. Its weights stay as they are, and its k is
     0 unless a few draws carry them.
@@ -41,7 +41,7 @@ def leave_one_out(log_likelihood: np.ndarray) -> pd.DataFrame:
 
 
 def held_out(log_likelihood: np.ndarray) -> pd.DataFrame:
-    """The `elpd` of observations that the draws never saw."""
+    """Return the `elpd` of each held-out observation, from (draw, observation)."""
     from scipy.special import logsumexp
 
     return pd.DataFrame({"elpd": logsumexp(log_likelihood, axis=0) - np.log(len(log_likelihood))})
@@ -57,7 +57,7 @@ def forecast_scores(samples: np.ndarray, actual: np.ndarray, interval: float) ->
 
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:
-    """The mixture of models that predicts best, from (observation, model) (Yao and others 2018)."""
+    """Return the stacking weights (Yao and others 2018), from `elpd` (observation, model)."""
     from scipy.optimize import minimize
 
     densities = np.exp(elpd - elpd.max(axis=1, keepdims=True))
@@ -75,7 +75,7 @@ def stacking_weights(elpd: np.ndarray) -> np.ndarray:
 
 
 def ranking(pointwise: Mapping[str, pd.DataFrame], limits: Mapping[str, float]) -> pd.DataFrame:
-    """A row a model, best first. `limits` are the Pareto k above which its scores are in doubt."""
+    """Rank the models, best first. A Pareto k above a model's entry in `limits` is doubtful."""
     elpd = pd.DataFrame({name: scores["elpd"].to_numpy() for name, scores in pointwise.items()})
     differences = elpd.sub(elpd[elpd.sum().idxmax()], axis=0)
     root = np.sqrt(len(elpd))
@@ -99,7 +99,7 @@ def ranking(pointwise: Mapping[str, pd.DataFrame], limits: Mapping[str, float]) 
 
 
 def future_folds(size: int, folds: int) -> list[np.ndarray]:
-    """The last 40% of a series' places, in consecutive parts."""
+    """Split the last 40% of a series' positions into consecutive folds."""
     if size < 10:
         raise DataError(f"The series has {size} values, too few to hold some out. Supply more.")
     return [part for part in np.array_split(np.arange(int(0.6 * size), size), folds) if len(part)]

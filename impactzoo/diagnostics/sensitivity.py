@@ -12,7 +12,7 @@ NOTABLE = 0.05
 def power_scaling(
     draws: Mapping[str, np.ndarray], log_prior: np.ndarray, log_likelihood: np.ndarray
 ) -> pd.DataFrame:
-    """Kallioinen and others (2024). All arrays are (chain, draw)."""
+    """Return power-scaling sensitivities (Kallioinen and others 2024). Arrays: (chain, draw)."""
     from arviz_stats.base import array_stats
 
     def sensitivity(logs: np.ndarray) -> list[float]:

@@ -1,1 +1,1 @@
-"""Samplers, and running them."""
+"""Samplers, priors, and the runtime that compiles and runs chains."""

@@ -1,4 +1,4 @@
-"""A program's prior and likelihood at given draws."""
+"""Evaluate a program's log prior and log likelihood at given draws."""
 
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from impactzoo.inference.sites import TRACING, Draws, ProgramFunction, Site, Sit
 
 
 def log_densities(program: ProgramFunction, data: Any, draws: Draws) -> tuple[Draws, np.ndarray]:
-    """The log prior of each latent site, and the whole log likelihood, each (chain, draw)."""
+    """Return each latent site's log prior and the total log likelihood, as (chain, draw)."""
     shape = next(iter(draws.values())).shape[:2]
     flat = {name: x.reshape(shape[0] * shape[1], *x.shape[2:]) for name, x in draws.items()}
     with TRACING, jax.enable_x64(True):
@@ -22,12 +22,12 @@ def log_densities(program: ProgramFunction, data: Any, draws: Draws) -> tuple[Dr
 
 
 def site_log_density(site: Site) -> Array:
-    """By element, with any scale that a plate or a handler gave it."""
+    """Return the site's elementwise log density, times any scale from a plate or handler."""
     return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
 
 
 def run_with(program: ProgramFunction, data: Any, draw: Sites) -> dict[str, Any]:
-    """The trace, with the latent sample sites at the draw's values."""
+    """Run the program with its latent sites fixed at `draw`, and return the trace."""
 
     def latent(site: Site) -> Array | None:
         return draw.get(site["name"]) if is_latent(site) else None

@@ -1,4 +1,4 @@
-"""From stored priors to NumPyro distributions."""
+"""Convert stored priors to NumPyro distributions."""
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from impactzoo.inference.priors import PriorTree
 
 
 class RootInverseGamma(dist.Distribution):
-    """σ, where 1/σ² ~ Gamma(concentration, rate), truncated to σ ≤ upper unless that is None.
+    """The distribution of σ when 1/σ² ~ Gamma(concentration, rate), with σ ≤ any `upper`.
 
     The log normaliser is an argument because it needs an incomplete gamma function, which
     would cost more than the rest of a sampler's step.
@@ -85,7 +85,7 @@ def is_positive(prior: PriorTree) -> bool:
 
 
 def parameter(name: str, prior: PriorTree, shape: tuple[int, ...] = ()) -> Array:
-    """A sample site of independent values from `prior`, or a constant if the prior is fixed."""
+    """Sample a site of independent values from `prior`, or return the constant if it is fixed."""
     if "Fixed" in prior:
         return jnp.broadcast_to(prior["Fixed"]["value"], shape)
     return numpyro.sample(name, distribution(prior).expand(shape).to_event())

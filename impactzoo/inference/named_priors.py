@@ -1,4 +1,4 @@
-"""Short ways to write the priors of the presets."""
+"""Shorthand constructors for the named priors that presets use."""
 
 import math
 

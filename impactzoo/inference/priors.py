@@ -15,7 +15,7 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.specs import Spec
 
 PriorTree = dict[str, dict[str, Any]]
-"""`{family: arguments}`. JAX compiles for the family and takes the numbers as inputs."""
+"""A prior as `{family: arguments}`. JAX compiles per family and takes the numbers as inputs."""
 
 
 class Prior(Spec, ABC):
@@ -23,7 +23,7 @@ class Prior(Spec, ABC):
 
     @abstractmethod
     def _tree(self) -> PriorTree:
-        """The form in which a program receives this prior."""
+        """Return this prior as the `PriorTree` that a program receives."""
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,10 @@ class SdPrior(Prior):
 
 @dataclass(frozen=True)
 class ZeroOrSizeable(Prior):
-    """A standard deviation as a multiple of the noise's: 0 with chance `zero`, or else near `size`.
+    """A prior on the ratio of an sd to the noise sd: 0 with chance `zero`, else near `size`.
 
-    Its square is size² (exp(2 z₊) − 1), for a normal z of sd 1 that is negative with that chance.
-    So it is seldom just too small for the data to rule out, which would widen long forecasts
+    The ratio² is size² (exp(2 z₊) − 1), for a normal z of sd 1 that is negative with that chance.
+    So the ratio is seldom just too small for the data to rule out, which would widen long forecasts
     without making them safer.
     """
 
@@ -126,7 +126,7 @@ def as_prior(
     *,
     closed: bool = True,
 ) -> Prior:
-    """The user's prior for a scalar parameter, checked to stay between `lower` and `upper`.
+    """Convert the user's prior for a scalar, and check that it lies within [`lower`, `upper`].
 
     The parameter may be fixed at one of those ends only if `closed`.
     """

@@ -1,4 +1,4 @@
-"""The user's choice of sampler."""
+"""The options of the NUTS and HMC samplers, which users pass as `sampler=`."""
 
 from dataclasses import dataclass
 

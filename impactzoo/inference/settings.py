@@ -1,4 +1,4 @@
-"""How to sample, apart from what: checked once, before JAX is imported."""
+"""Sampling settings, which are validated once, before JAX is imported."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -38,7 +38,7 @@ class Settings:
         return kernel.default_warmup if self.warmup is None else self.warmup
 
     def narrowed(self, seed: int) -> int:
-        """In single precision JAX's integers have 32 bits too."""
+        """Reduce the seed to fit JAX's integers, which have 32 bits in single precision."""
         return seed if self.precision == "float64" else seed % (2**31 - 1)
 
 

@@ -15,7 +15,7 @@ from impactzoo.inference.sites import TRACING, Draws, ProgramFunction, Sites
 
 
 class _Unobserved(handlers.uncondition):
-    """An observed site is drawn in the shape of its data, even with no plate to say so."""
+    """A handler that samples observed sites in the shape of their data, even without a plate."""
 
     def process_message(self, msg: Any) -> None:
         if msg["type"] == "sample" and msg["is_observed"]:
@@ -25,7 +25,7 @@ class _Unobserved(handlers.uncondition):
 
 
 def run_forward(program: ProgramFunction, key: Array, data: Any) -> Sites:
-    """One draw of every sample and deterministic site."""
+    """Return one prior predictive draw of every sample and deterministic site."""
 
     def run(key: Array) -> dict[str, Any]:
         return handlers.trace(handlers.seed(_Unobserved(program), key)).get_trace(data)
@@ -44,7 +44,7 @@ def run_forward(program: ProgramFunction, key: Array, data: Any) -> Sites:
 
 
 def simulate(program: ProgramFunction, data: Any, draws: int, seed: int) -> Draws:
-    """Independent draws, as one chain."""
+    """Return independent prior predictive draws, shaped as one chain."""
     with TRACING, jax.enable_x64(True):
         sites = _simulate(program, draws, seed, data)
         return {name: np.array(value)[None] for name, value in sites.items()}

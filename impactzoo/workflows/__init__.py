@@ -1,1 +1,1 @@
-"""What can be done with any model: batches, assessment and predictive comparisons."""
+"""Workflows that apply to any model: batches, assessment and predictive comparisons."""

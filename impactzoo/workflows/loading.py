@@ -1,4 +1,4 @@
-"""Opening what was stored."""
+"""Load a saved fit or a stored batch."""
 
 from pathlib import Path
 from typing import Any
@@ -9,5 +9,5 @@ from impactzoo.workflows.batch.result import load_batch
 
 
 def load(path: FilePath) -> Any:
-    """The fit in a file that `Fit.save` wrote, or the batch in a store. Neither holds code."""
+    """Load a fit that `Fit.save` wrote, or a batch from its store. Neither holds code."""
     return load_batch(path) if Path(path).expanduser().is_dir() else load_fit(path)

@@ -1,4 +1,4 @@
-"""What kernels share for tuning themselves in warm-up: windows, and moments over a window."""
+"""Warm-up adaptation that kernels share: window schedules and running moments."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -51,7 +51,7 @@ def window_closes(steps: Array, warmup: Array, ends: Sequence[float], moments: M
 
 
 def cleared(tree: Tree) -> Tree:
-    """Accumulators of the same shapes, at zero."""
+    """Return a pytree of zeros with the same shapes, to reset running sums."""
     return jax.tree.map(jnp.zeros_like, tree)
 
 

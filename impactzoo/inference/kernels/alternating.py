@@ -1,4 +1,4 @@
-"""A user's own Gibbs update for some sites, in turn with NUTS or HMC for the rest."""
+"""Alternate a user's Gibbs update of some sites with NUTS or HMC on the other sites."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class AlternatingState(NamedTuple):
 
 @dataclass(frozen=True)
 class _Given:
-    """The program of (data, values), with some sites held at those values."""
+    """A program that takes (data, values) and conditions the named sites on those values."""
 
     program: ProgramFunction
 
@@ -38,7 +38,10 @@ class _Given:
 
 @dataclass(frozen=True)
 class Alternating(Kernel):
-    """`update` maps a key, every site's value and the data to new values of `sites`."""
+    """A kernel that runs the Gibbs `update`, then one NUTS or HMC step on the other sites.
+
+    `update` maps a key, every site's value and the data to new values of `sites`.
+    """
 
     program: ProgramFunction
     settings: NUTS | HMC
@@ -63,7 +66,7 @@ class Alternating(Kernel):
             wanted = listed(f"{name} of shape {shape}" for name, shape in shapes.items())
             raise DataError(f"The Gibbs update must return a dictionary of exactly {wanted}.")
         own = {name: jnp.asarray(x, state.draw[name].dtype) for name, x in drawn.items()}
-        rest = self._rest.step(self._rest.repriced(state.rest, (data, own)), (data, own))
+        rest = self._rest.step(self._rest.reevaluate(state.rest, (data, own)), (data, own))
         return AlternatingState(key, rest.draw | own, rest.stats, rest)
 
     @property

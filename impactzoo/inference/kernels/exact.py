@@ -20,7 +20,7 @@ class ExactState(NamedTuple):
 
 @dataclass(frozen=True)
 class Exact(Kernel):
-    """A kernel that forgets where it was. `draw` maps a key and the data to the sites."""
+    """A kernel whose draws are independent. `draw` maps a key and the data to site values."""
 
     draw: Callable[[Array, Any], Sites]
     name = "exact"

@@ -47,7 +47,7 @@ class HamiltonianState(NamedTuple):
 
 @dataclass(frozen=True)
 class Hamiltonian(Kernel):
-    """NumPyro's trajectories under a metric learnt from positions and gradients.
+    """NUTS or HMC with NumPyro's integrator, and a mass matrix learnt from draws and gradients.
 
     `guess` maps the data to values of some sites, near which the chains start.
     """
@@ -87,17 +87,17 @@ class Hamiltonian(Kernel):
         return HamiltonianState(key, draw, stats, point, potential, gradient, tuning)
 
     def step(self, state: HamiltonianState, data: Any) -> HamiltonianState:
-        key, switch_key, momentum_key, path_key = jax.random.split(state.key, 4)
+        key, binary_key, momentum_key, path_key = jax.random.split(state.key, 4)
         point, potential, gradient = state.point, state.potential, state.gradient
-        if point.switches.size:
-            point = _update_switches(switch_key, self.program, data, point, potential)
+        if point.binary.size:
+            point = _update_binary(binary_key, self.program, data, point, potential)
             (potential, _), gradient = _potential_and_gradient(self.program, data, *point)
 
         metric, step_size = state.tuning.metric, state.tuning.step_size
 
         def whitened_potential(whitened: Array) -> Array:
             position = point.position + metric.displacement(whitened)
-            return _potential(self.program, data, position, point.switches)[0]
+            return _potential(self.program, data, position, point.binary)[0]
 
         _, leapfrog = velocity_verlet(whitened_potential, _kinetic_energy)
         momentum = jax.random.normal(momentum_key, gradient.shape)
@@ -123,8 +123,8 @@ class Hamiltonian(Kernel):
         _, draw = _potential(self.program, data, *point)
         return HamiltonianState(key, draw, stats, point, potential, gradient, tuning)
 
-    def repriced(self, state: HamiltonianState, data: Any) -> HamiltonianState:
-        """The same draw once the data have changed, which may have moved a site's support."""
+    def reevaluate(self, state: HamiltonianState, data: Any) -> HamiltonianState:
+        """Re-evaluate the current draw under new data, which may have changed a site's support."""
         point = locate(self.program, data, state.draw)
         (potential, _), gradient = _potential_and_gradient(self.program, data, *point)
         return state._replace(point=point, potential=potential, gradient=gradient)
@@ -146,10 +146,10 @@ class Hamiltonian(Kernel):
 
 @partial(jax.jit, static_argnums=0)
 def _potential(
-    program: ProgramFunction, data: Any, position: Array, switches: Array
+    program: ProgramFunction, data: Any, position: Array, binary: Array
 ) -> tuple[Array, Sites]:
-    """Minus the log density, and the sites. The `jit` lets all its callers share one trace."""
-    density, values = evaluate(program, data, Point(position, switches))
+    """Return minus the log density, and the sites. The `jit` lets callers share one trace."""
+    density, values = evaluate(program, data, Point(position, binary))
     return -density, values
 
 
@@ -163,7 +163,7 @@ def _kinetic_energy(_inverse_mass: Any, momentum: Array) -> Array:
 def _no_u_turn(
     key: Array, leapfrog: Callable, origin: IntegratorState, step_size: Array, settings: Any
 ) -> tuple[IntegratorState, Array, Array, Array, Array]:
-    """The chosen state, the acceptance rate, the energy, whether it diverged, and the steps."""
+    """Run one NUTS trajectory. Return (state, acceptance rate, energy, diverged, steps)."""
     tree = build_tree(
         leapfrog,
         _kinetic_energy,
@@ -182,7 +182,7 @@ def _no_u_turn(
 def _fixed_length(
     key: Array, leapfrog: Callable, origin: IntegratorState, step_size: Array, settings: Any
 ) -> tuple[IntegratorState, Array, Array, Array, Array]:
-    """As `_no_u_turn`, for a trajectory whose length is drawn before it starts."""
+    """Run one HMC trajectory, whose length is drawn first. The result is as for `_no_u_turn`."""
 
     def energy(state: IntegratorState) -> Array:
         return state.potential_energy + _kinetic_energy(None, state.r)
@@ -196,20 +196,20 @@ def _fixed_length(
     return end, acceptance_rate, energy(end), error > DIVERGENT_ENERGY, steps
 
 
-def _update_switches(
+def _update_binary(
     key: Array, program: ProgramFunction, data: Any, point: Point, potential: Array
 ) -> Point:
     """Draw each Bernoulli value in turn from its distribution given everything else."""
-    thresholds = jax.random.logistic(key, point.switches.shape)
+    thresholds = jax.random.logistic(key, point.binary.shape)
 
     def update(index: Array, current: tuple[Array, Array]) -> tuple[Array, Array]:
-        switches, potential = current
-        flipped = switches.at[index].set(~switches[index])
+        binary, potential = current
+        flipped = binary.at[index].set(~binary[index])
         proposed, _ = _potential(program, data, point.position, flipped)
         return select(potential - proposed > thresholds[index], (flipped, proposed), current)
 
-    switches, _ = jax.lax.fori_loop(0, point.switches.size, update, (point.switches, potential))
-    return point._replace(switches=switches)
+    binary, _ = jax.lax.fori_loop(0, point.binary.size, update, (point.binary, potential))
+    return point._replace(binary=binary)
 
 
 def _tune(

@@ -22,7 +22,7 @@ class Kernel(MCMCKernel):
     """
 
     default_warmup: ClassVar[int] = 500
-    lanes_per_call: ClassVar[int] = 1
+    chains_per_call: ClassVar[int] = 1
     """On a CPU. More spare the cost of calling a kernel that is very quick."""
     vectorized: ClassVar[bool] = False
     """Whether its time goes into long loops, which repay the compiler's higher levels."""

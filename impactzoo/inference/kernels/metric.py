@@ -1,4 +1,4 @@
-"""The linear change of coordinates in which Hamiltonian dynamics run: the mass matrix."""
+"""The mass matrix of Hamiltonian dynamics, stored as a linear change of coordinates."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from impactzoo.inference.kernels.adaptation import Moments
 
 
 class Metric(NamedTuple):
-    """position = root · whitened, so the inverse mass matrix is root · root'.
+    """The map position = root · whitened, whose inverse mass matrix is root · root'.
 
     Both fields are matrices, or vectors that stand for diagonal ones.
     """

@@ -35,7 +35,9 @@ class Mixing(NamedTuple):
         change: tuple[float, Array | float] = (0.5, 4),
         allowance: float = 0,
     ) -> Array:
-        """Enough for the slowest value, within the factors `change` of the present number.
+        """Return the sweeps per draw that the slowest-mixing value needs.
+
+        The ratio of the result to the current `sweeps` stays within the bounds `change`.
 
         A value whose variance is `negligible` does not count. The largest of many estimates is
         well above 0 even where draws are independent, and the `allowance` is taken off for that.

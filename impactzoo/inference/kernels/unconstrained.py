@@ -19,27 +19,30 @@ from impactzoo.inference.sites import ProgramFunction, Site, Sites, is_latent, s
 
 
 class Point(NamedTuple):
-    """A program's latent sites, end to end in the order in which it samples them."""
+    """The values of a program's latent sites, concatenated in the order that it samples them."""
 
     position: Array
     """The continuous sites, each mapped to the real line."""
-    switches: Array
+    binary: Array
     """The Bernoulli sites, as booleans."""
 
 
 def locate(program: ProgramFunction, data: Any, values: Sites) -> Point:
-    """The point with these values. Other sites go to 0 on the real line, or to their mode."""
-    position, switches = [jnp.zeros(0)], [jnp.zeros(0, bool)]
+    """Convert site values to a `Point`.
+
+    A site without a value starts at 0 in unconstrained space, or at its mode if it is Bernoulli.
+    """
+    position, binary = [jnp.zeros(0)], [jnp.zeros(0, bool)]
 
     def place(site: Site) -> Array | None:
         if not is_latent(site):
             return None
         given = values.get(site["name"])
-        if _is_switch(site):
+        if _is_binary(site):
             value = jnp.broadcast_to(
                 site["fn"].mean > 0.5 if given is None else given, site_shape(site)
             )
-            switches.append(value.astype(bool).ravel())
+            binary.append(value.astype(bool).ravel())
             return value.astype(int)
         transform, shape = _transform(site)
         free = jnp.zeros(shape)
@@ -51,11 +54,11 @@ def locate(program: ProgramFunction, data: Any, values: Sites) -> Point:
 
     with handlers.block():
         handlers.substitute(program, substitute_fn=place)(data)
-    return Point(jnp.concatenate(position), jnp.concatenate(switches))
+    return Point(jnp.concatenate(position), jnp.concatenate(binary))
 
 
 def evaluate(program: ProgramFunction, data: Any, point: Point) -> tuple[Array, Sites]:
-    """The log density at `point`, Jacobian included, and the latent and deterministic sites."""
+    """Return the log density with its Jacobian, and the latent and deterministic site values."""
     used = dict.fromkeys(Point._fields, 0)
     log_jacobians = []
 
@@ -67,8 +70,8 @@ def evaluate(program: ProgramFunction, data: Any, point: Point) -> tuple[Array, 
     def fill(site: Site) -> Array | None:
         if not is_latent(site):
             return None
-        if _is_switch(site):
-            return take("switches", site_shape(site)).astype(int)
+        if _is_binary(site):
+            return take("binary", site_shape(site)).astype(int)
         transform, shape = _transform(site)
         free = take("position", shape)
         value = transform(free)
@@ -80,14 +83,14 @@ def evaluate(program: ProgramFunction, data: Any, point: Point) -> tuple[Array, 
             handlers.substitute(program, substitute_fn=fill), (data,), {}, {}
         )
     values = {
-        name: site["value"].astype(bool) if is_latent(site) and _is_switch(site) else site["value"]
+        name: site["value"].astype(bool) if is_latent(site) and _is_binary(site) else site["value"]
         for name, site in trace.items()
         if is_latent(site) or site["type"] == "deterministic"
     }
     return jnp.asarray(density + sum(log_jacobians), float), values
 
 
-def _is_switch(site: Site) -> bool:
+def _is_binary(site: Site) -> bool:
     support = site["fn"].support
     if not support.is_discrete:
         return False

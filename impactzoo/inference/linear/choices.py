@@ -5,11 +5,11 @@ from jax import Array
 
 
 def first(mask: Array) -> Array:
-    """The first index at which `mask` holds, or its length."""
+    """Return the first index at which `mask` is true, or its length if there is none."""
     return jnp.min(jnp.where(mask, jnp.arange(mask.size), mask.size))
 
 
 def pick(weights: Array, uniform: Array) -> Array:
-    """An index with probability proportional to its weight."""
+    """Draw an index with probability proportional to its weight, using one uniform number."""
     cumulative = (jnp.tri(weights.size) * weights).sum(1)
     return first(cumulative > uniform * cumulative[-1])

@@ -19,12 +19,12 @@ class System(NamedTuple):
     """A linear Gaussian state-space model."""
 
     loadings: Array
-    """Z, (time, state)."""
+    """The observation vectors Z_t, with shape (time, state)."""
     noise_sd: Array
     advance: Callable[[Array, Array], Array]
-    """(x, t) → T_t x, for x of shape (state, columns)."""
+    """Maps (x, t) to T_t x, for x of shape (state, columns)."""
     innovation_sd: Callable[[Array], Array]
-    """t → q_t, (state,)."""
+    """Maps t to the state noise's standard deviations q_t, with shape (state,)."""
     initial_mean: Array
     initial_root: Array
     """α_1 = initial_mean + initial_root · N(0, I)."""
@@ -34,11 +34,11 @@ class Innovations(NamedTuple):
     """One-step forecast errors. Where a row is not observed, its precision and gain are 0."""
 
     errors: Array
-    """(time, column)."""
+    """The forecast errors, with shape (time, column)."""
     precision: Array
-    """(time,)."""
+    """The inverse of each forecast's variance, with shape (time,)."""
     gain: Array
-    """(time, state): what a unit error adds to the state's mean."""
+    """The Kalman gain (time, state), which is what a unit error adds to the state's mean."""
 
 
 def kalman_filter(system: System, columns: Array, observed: Array, mean: Array) -> Innovations:
@@ -71,7 +71,7 @@ def kalman_filter(system: System, columns: Array, observed: Array, mean: Array) 
 def whiten(
     system: System, regressors: Array, response: Array, observed: Array
 ) -> tuple[Array, Array]:
-    """All that a regression needs, with the states integrated out.
+    """Return a regression's sufficient statistics, with the states integrated out.
 
     With y − Xβ ~ N(m, V) on the observed rows and C = [X, y − m], returns C'V⁻¹C and log|2πV|.
     """
@@ -83,7 +83,7 @@ def whiten(
 
 
 def propagate(system: System, initial: Array, disturbances: Array) -> Array:
-    """The states (time, state) that follow from α_1 and the η_t."""
+    """Return the states (time, state), given the initial state α_1 and the disturbances η_t."""
 
     def step(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         time, disturbance = row
@@ -95,7 +95,7 @@ def propagate(system: System, initial: Array, disturbances: Array) -> Array:
 def condition(
     system: System, initial: Array, disturbances: Array, response: Array, observed: Array
 ) -> Array:
-    """The states (time, state) that follow once α_1 and the η_t are corrected by the data.
+    """Return the states (time, state) after conditioning α_1 and the η_t on the data.
 
     This is the simulation smoother of Durbin and Koopman (2002). Given draws of α_1 and the
     η_t from the prior, and the response less a draw of its noise, it returns a draw from the
@@ -110,7 +110,7 @@ def condition(
     )
 
     def step_back(later: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
-        """r_{t−1} from r_t, and the correction Q_t r_t to η_t."""
+        """Compute r_{t−1} from r_t, and the correction Q_t r_t to η_t."""
         time, loading, scaled_error, gain = row
         transposed = jax.linear_transpose(lambda x: system.advance(x, time), later[:, None])
         pulled = transposed(later[:, None])[0][:, 0]

@@ -16,20 +16,20 @@ from jax.scipy.linalg import solve_triangular
 
 
 class Regression(NamedTuple):
-    """Each field has the batch's axis first. Rows that are not observed are 0 in X and y."""
+    """A batch of regressions, with the batch axis first. Unobserved rows are 0 in X and y."""
 
     columns: Array
-    """X', (batch, column, row)."""
+    """The transposed design matrix X', with shape (batch, column, row)."""
     gram: Array
-    """X'X. For orthogonal columns, its diagonal alone, which spares all factorising."""
+    """The Gram matrix X'X, or only its diagonal for orthogonal columns, to avoid factorising."""
     rows: Array
-    """n."""
+    """The number of observed rows, n."""
     response: Array
     noise_sd: Array
     prior_sd: Array
 
     def log_evidence(self) -> Array:
-        """log p(y), summed over the batch."""
+        """Return the log marginal likelihood log p(y), summed over the batch."""
         precision, projection = self._information()
         if precision.ndim == 2:
             mode = jax.lax.stop_gradient(projection / precision)
@@ -49,7 +49,7 @@ class Regression(NamedTuple):
         return -(squares + log_determinant + (self.rows * jnp.log(2 * jnp.pi * variance)).sum()) / 2
 
     def coefficients(self, normals: Array) -> Array:
-        """β given y, as a function of standard normals."""
+        """Transform standard normals into a posterior draw of the coefficients β."""
         precision, projection = self._information()
         if precision.ndim == 2:
             return self.prior_sd * (projection / precision + normals / jnp.sqrt(precision))
@@ -58,7 +58,7 @@ class Regression(NamedTuple):
         return self.prior_sd * (inverse_root * whitened[..., None]).sum(1)
 
     def _information(self) -> tuple[Array, Array]:
-        """A, and A γ̂."""
+        """Return the posterior precision A, and A γ̂."""
         scale = self.prior_sd / self.noise_sd[:, None]
         products = (self.columns * self.response[:, None]).sum(-1)
         projection = scale * products / self.noise_sd[:, None]

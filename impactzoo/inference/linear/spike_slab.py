@@ -6,8 +6,8 @@ is not regression. With γ the included columns and Λ the slab's precision,
     β_γ ~ N(b_γ, Λ_γ⁻¹),     P = X'V⁻¹X + Λ,     h = X'V⁻¹y + Λ (b∘γ),
     2 log p(y | γ) = log|Λ_γ| − log|P_γ| + h_γ'P_γ⁻¹h_γ − b_γ'Λ_γ b_γ − y'V⁻¹y − log|2πV|.
 
-`log_evidence` computes this directly. A `Tableau` keeps P and Λ swept on γ, which prices all
-single flips at once and makes one in O(J²).
+`log_evidence` computes this directly. A `Tableau` keeps P and Λ swept on γ, which evaluates all
+single flips at once and applies one in O(J²).
 """
 
 from typing import NamedTuple
@@ -21,14 +21,14 @@ from impactzoo.inference.linear.choices import first, pick
 
 
 class Slab(NamedTuple):
-    """The prior of the included coefficients. A mean of None is 0, and spares work."""
+    """The prior of the included coefficients. A mean of None stands for 0, and is faster."""
 
     precision: Array
     mean: Array | None
 
 
 def log_evidence(gram: Array, slab: Slab, included: Array) -> Array:
-    """log p(y | γ), less the term in log|2πV|."""
+    """Return the log marginal likelihood log p(y | γ), without the term in log|2πV|."""
     root, whitened = _posterior(gram, slab, included)
     prior_root = _masked_cholesky(slab.precision, included)
     log_determinants = jnp.log(jnp.diagonal(prior_root) / jnp.diagonal(root)).sum()
@@ -36,32 +36,32 @@ def log_evidence(gram: Array, slab: Slab, included: Array) -> Array:
 
 
 def posterior_coefficients(gram: Array, slab: Slab, included: Array, normals: Array) -> Array:
-    """β given γ and the data, as a function of standard normals."""
+    """Transform standard normals into a posterior draw of β given γ."""
     root, whitened = _posterior(gram, slab, included)
     return included * solve_triangular(root, whitened + normals, lower=True, trans=1)
 
 
 def prior_coefficients(slab: Slab, included: Array, normals: Array) -> Array:
-    """β given γ, as a function of standard normals."""
+    """Transform standard normals into a prior draw of β given γ."""
     root = _masked_cholesky(slab.precision, included)
     deviation = solve_triangular(root, normals, lower=True, trans=1)
     return included * (deviation if slab.mean is None else slab.mean + deviation)
 
 
 def _masked_cholesky(matrix: Array, included: Array) -> Array:
-    """The factor of the included block, with the identity in the other rows and columns."""
+    """Return the Cholesky factor of the included block, with the identity elsewhere."""
     return jnp.linalg.cholesky(
         jnp.where(included[:, None] & included, matrix, jnp.eye(len(matrix)))
     )
 
 
 def _linear_term(gram: Array, slab: Slab, included: Array) -> Array:
-    """h."""
+    """Return h = X'V⁻¹y + Λ (b∘γ)."""
     return gram[-1, :-1] + (0 if slab.mean is None else slab.precision @ (slab.mean * included))
 
 
 def _total_square(gram: Array, slab: Slab, included: Array) -> Array:
-    """y'V⁻¹y + b_γ'Λ_γ b_γ."""
+    """Return y'V⁻¹y + b_γ'Λ_γ b_γ."""
     if slab.mean is None:
         return gram[-1, -1]
     mean = slab.mean * included
@@ -69,19 +69,19 @@ def _total_square(gram: Array, slab: Slab, included: Array) -> Array:
 
 
 def _posterior(gram: Array, slab: Slab, included: Array) -> tuple[Array, Array]:
-    """L with LL' = P_γ, and L⁻¹h_γ."""
+    """Return the Cholesky factor L of P_γ, and L⁻¹h_γ."""
     root = _masked_cholesky(gram[:-1, :-1] + slab.precision, included)
     return root, solve_triangular(root, included * _linear_term(gram, slab, included), lower=True)
 
 
 class Tableau(NamedTuple):
-    """A regression problem with P and Λ swept on the included columns."""
+    """A regression with the sweep operator applied to P and Λ on the included columns."""
 
     gram: Array
     slab: Slab
     included: Array
     swept: Array
-    """(2, column, column): P, then Λ. The included block of each is minus its inverse."""
+    """The swept P and Λ, (2, column, column). Each included block holds minus its inverse."""
     log_determinants: Array
     """log|Λ_γ| − log|P_γ|."""
 
@@ -113,7 +113,7 @@ class Tableau(NamedTuple):
         )
 
     def log_evidence(self) -> Array:
-        """The same as the function `log_evidence`."""
+        """Return the value of the function `log_evidence`, computed from the swept matrices."""
         linear = self.included * _linear_term(self.gram, self.slab, self.included)
         explained = -(linear[:, None] * self.swept[0] * linear).sum()
         total = _total_square(self.gram, self.slab, self.included)
@@ -137,7 +137,7 @@ def uniforms_needed(columns: int) -> int:
 
 
 def update_inclusion(tableau: Tableau, probability: Array, uniforms: Array) -> Tableau:
-    """A Gibbs update of each γ_j in turn, then of which column fills one included place.
+    """Gibbs-update each γ_j in order, then resample one included column by a swap move.
 
     `probability` is the prior's π. A column with π of 0 or 1 never moves.
     """
@@ -147,7 +147,7 @@ def update_inclusion(tableau: Tableau, probability: Array, uniforms: Array) -> T
 
 
 def _scan_columns(tableau: Tableau, log_odds: Array, uniforms: Array) -> Tableau:
-    """A column that stays as it is changes nothing, so skip straight to the next that flips."""
+    """Gibbs-update each γ_j, skipping to the next flip, since only a flip changes the tableau."""
     thresholds = jnp.log(uniforms) - jnp.log1p(-uniforms)
     count = len(uniforms)
 
@@ -167,7 +167,7 @@ def _scan_columns(tableau: Tableau, log_odds: Array, uniforms: Array) -> Tableau
 def _swap(tableau: Tableau, log_odds: Array, uniforms: Array) -> Tableau:
     """Drop an included column at random, and draw its replacement from all that are then out.
 
-    Single flips pass between two near-copies of a control only through an unlikely model that
+    Single flips pass between two near-copies of a column only through an unlikely model that
     has both or neither.
     """
     free = jnp.isfinite(log_odds)

@@ -1,4 +1,4 @@
-"""Running a kernel: several chains on all cores."""
+"""Run several chains of one kernel in parallel, on all cores."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from impactzoo.inference.runtime.compilation import BLOCK, Lanes, compile_chain
+from impactzoo.inference.runtime.compilation import BLOCK, ChainLayout, compile_chain
 from impactzoo.inference.runtime.devices import cores, local_devices
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.sites import Draws
@@ -16,33 +16,33 @@ from impactzoo.inference.task import SamplingTask
 
 
 def blocks(warmup: int, draws: int) -> Iterator[tuple[int, int]]:
-    """Each block's first step and its number of steps. Those of the warm-up are below 0."""
+    """Yield each block's first step and its number of steps. Warm-up steps count below 0."""
     for first in (*range(-warmup, 0, BLOCK), *range(0, draws, BLOCK)):
         yield first, min(BLOCK, -first if first < 0 else draws - first)
 
 
 def to_host(values: Any) -> np.ndarray:
-    """Answers are computed in double precision, whatever drew them."""
+    """Convert to a NumPy array, with floats in double precision whatever the sampler used."""
     return np.asarray(values, float if values.dtype.kind == "f" else None)
 
 
 def run_chains(
-    target: SamplingTask,
+    task: SamplingTask,
     settings: Settings,
     on_progress: Callable[[int], None] = lambda steps: None,
 ) -> tuple[Draws, Draws]:
-    """The completed draws and the sampler's statistics.
+    """Run the task's chains, and return the completed draws and the sampler's statistics.
 
     Each chain has a thread, since compiled code releases the interpreter's lock, and other
     threads complete its blocks of draws. Every random stream depends on the seed and on the
     numbers of the chain and the block alone, so the order in which they finish changes nothing.
     """
     chains, draws, seed = settings.chains, settings.draws, settings.narrowed(settings.seed)
-    warmup, double = settings.warmup_of(target.kernel), settings.precision == "float64"
+    warmup, double = settings.warmup_of(task.kernel), settings.precision == "float64"
     device = local_devices(settings.device)[0]
     with jax.enable_x64(double):
-        compiled = compile_chain(target.kernel, target.complete, target.data, device, Lanes())
-        data = jax.device_put(target.data, device)
+        compiled = compile_chain(task.kernel, task.complete, task.data, device, ChainLayout())
+        data = jax.device_put(task.data, device)
     results: tuple[Draws, Draws] = ({}, {})
     allocating, abandoned = threading.Lock(), threading.Event()
 

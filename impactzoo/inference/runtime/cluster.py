@@ -1,4 +1,4 @@
-"""Handing tasks to this machine's threads, or to a Dask cluster, and taking back their results."""
+"""Run tasks on local threads or on a Dask cluster, and collect their results."""
 
 import itertools
 import queue
@@ -10,20 +10,20 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from impactzoo.data.errors import DataError
-from impactzoo.inference.runtime.devices import local_devices, workplaces
+from impactzoo.inference.runtime.devices import local_devices, thread_devices
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 Work = Callable[[Task, Any, threading.Event | None], Result]
-"""(task, device, an event that asks it to stop) → result."""
+"""A function from (task, device, an event that asks it to stop) to the task's result."""
 
 RETRIES = 2
 
 
 def run_locally(work: Work[Task, Result], tasks: Iterable[Task], kind: str) -> Iterator[Result]:
-    """Results as they come. Each thread keeps to one device."""
+    """Run the tasks on local threads, each with a device, and yield results as they finish."""
     free: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for device in workplaces(kind):
+    for device in thread_devices(kind):
         free.put(device)
     threads, stop = free.qsize(), threading.Event()
 
@@ -47,7 +47,7 @@ def run_locally(work: Work[Task, Result], tasks: Iterable[Task], kind: str) -> I
 def run_on_cluster(
     work: Work[Task, Result], tasks: Iterable[Task], kind: str, client: Any
 ) -> Iterator[Result]:
-    """Dask schedules the tasks, and runs again those that a lost worker had."""
+    """Run the tasks on Dask, which retries a lost worker's, and yield results as they finish."""
     with _connected(client) as client:
 
         def submit(task: Task) -> Any:
@@ -73,7 +73,7 @@ def _on_a_worker(work: Work[Task, Result], task: Task, kind: str) -> Result:
 def _as_done(
     submit: Callable[[Task], Any], tasks: Iterable[Task], threads: Callable[[], int]
 ) -> Iterator[Any]:
-    """Two tasks a thread are out at a time, so that memory does not grow with their number."""
+    """Yield results as they finish. At most two tasks per thread are pending, to bound memory."""
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     waiting, out = iter(tasks), set[Any]()
     while True:

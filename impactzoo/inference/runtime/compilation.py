@@ -1,4 +1,4 @@
-"""The compiled functions that run chains, kept for the next data of the same shape."""
+"""Compile the functions that run chains, and cache them for later data of the same shape."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,12 +17,12 @@ from impactzoo.inference.sites import TRACING, Sites
 from impactzoo.inference.task import Completion
 
 BLOCK = 250
-"""Draws a call. Python sees the chain between blocks only, for progress and for Ctrl-C."""
+"""The draws per compiled call. Progress and Ctrl-C are handled only between these blocks."""
 
 
 @cache
 def compiler_options(vectorized: bool = False) -> dict[str, Any]:
-    """Our choices, less any that this version of XLA does not know."""
+    """Return the XLA compiler options to use, without any that this version does not know."""
     wanted = {
         # LLVM's higher levels take half as long again to compile, and short loops run no faster.
         "xla_backend_optimization_level": 3 if vectorized else 1,
@@ -45,17 +45,17 @@ def compiler_options(vectorized: bool = False) -> dict[str, Any]:
     return wanted if known(wanted) else {k: x for k, x in wanted.items() if known({k: x})}
 
 
-class Lanes(NamedTuple):
-    """How many chains one call runs, and whether as one vectorised program or in turn."""
+class ChainLayout(NamedTuple):
+    """How many chains one compiled call runs, and whether under `jax.vmap` or sequentially."""
 
     width: int = 1
-    lockstep: bool = False
+    vmapped: bool = False
 
 
 class Chain(NamedTuple):
-    """No function depends on the number of draws, which the caller reaches by repetition.
+    """The functions that run a chain. Callers repeat blocks, so none depends on the draw count.
 
-    With several lanes, every argument but the first has a leading axis for them.
+    With several chains per call, every argument but the first has a leading chain axis.
     """
 
     start: Callable[..., Any]
@@ -66,7 +66,7 @@ class Chain(NamedTuple):
     """(block number, seed, chain, block of draws, data) → block of completed draws."""
 
 
-def chain_functions(kernel: Kernel, complete: Completion | None, lanes: Lanes) -> Chain:
+def chain_functions(kernel: Kernel, complete: Completion | None, layout: ChainLayout) -> Chain:
     def stream(seed: Array, chain: Array, purpose: Array | int) -> Array:
         return jax.random.fold_in(jax.random.fold_in(root_key(seed), chain), purpose)
 
@@ -82,41 +82,46 @@ def chain_functions(kernel: Kernel, complete: Completion | None, lanes: Lanes) -
         return jax.lax.map(lambda row: complete(row[0], row[1], data), (keys, draws))
 
     def across(function: Callable[..., Any]) -> Callable[..., Any]:
-        def each_lane(shared: Array, *own: Any) -> Any:
-            if lanes.lockstep:
+        def each_chain(shared: Array, *own: Any) -> Any:
+            if layout.vmapped:
                 return jax.vmap(partial(function, shared))(*own)
-            return jax.lax.map(lambda lane: function(shared, *lane), own)
+            return jax.lax.map(lambda args: function(shared, *args), own)
 
-        return each_lane if lanes.width > 1 else function
+        return each_chain if layout.width > 1 else function
 
     return Chain(across(start), across(advance), across(complete_block) if complete else _as_drawn)
 
 
 def signature(data: Any) -> tuple[Any, tuple]:
-    """What compiled code depends on: the structure, and each leaf's shape and kind of number."""
+    """Return what compiled code depends on: the pytree structure, and leaf shapes and dtypes."""
     leaves, structure = jax.tree.flatten(data)
     return structure, tuple((array.shape, array.dtype) for array in map(np.asarray, leaves))
 
 
 def compile_chain(
-    kernel: Kernel, complete: Completion | None, data: Any, device: Any, lanes: Lanes
+    kernel: Kernel, complete: Completion | None, data: Any, device: Any, layout: ChainLayout
 ) -> Chain:
     with TRACING:
-        return _compile(kernel, complete, signature(data), device, lanes, jnp.result_type(int))
+        return _compile(kernel, complete, signature(data), device, layout, jnp.result_type(int))
 
 
 @lru_cache(maxsize=32)
 def _compile(
-    kernel: Kernel, complete: Completion | None, form: tuple, device: Any, lanes: Lanes, whole: Any
+    kernel: Kernel,
+    complete: Completion | None,
+    form: tuple,
+    device: Any,
+    layout: ChainLayout,
+    integer: Any,
 ) -> Chain:
     def stand_in(shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:
-        width, dtype = (lanes.width,) * (lanes.width > 1), jax.dtypes.canonicalize_dtype(dtype)
+        width, dtype = (layout.width,) * (layout.width > 1), jax.dtypes.canonicalize_dtype(dtype)
         return jax.ShapeDtypeStruct(width + shape, dtype, sharding=placement)
 
     placement = jax.device_put(0, device).sharding
-    chain, options = chain_functions(kernel, complete, lanes), compiler_options(kernel.vectorized)
+    chain, options = chain_functions(kernel, complete, layout), compiler_options(kernel.vectorized)
     data = jax.tree.unflatten(form[0], [stand_in(*leaf) for leaf in form[1]])
-    shared, own = jax.ShapeDtypeStruct((), whole), stand_in((), whole)
+    shared, own = jax.ShapeDtypeStruct((), integer), stand_in((), integer)
     # This thread traces while the others compile.
     with disk_cache(), ThreadPoolExecutor() as pool:
         started = jax.jit(chain.start).lower(shared, own, own, data)

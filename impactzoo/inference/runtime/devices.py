@@ -19,11 +19,11 @@ def local_devices(kind: str) -> list[Any]:
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """Return the number of CPU cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def workplaces(kind: str) -> list[Any]:
-    """A device for each thread. All the cores share the one CPU device that JAX makes."""
+def thread_devices(kind: str) -> list[Any]:
+    """Return one device per worker thread. All cores share the one CPU device that JAX makes."""
     devices = local_devices(kind)
     return devices * cores() if kind == "cpu" and len(devices) == 1 else devices

@@ -1,4 +1,4 @@
-"""Running many posteriors: each chain of each is a lane, and lanes of one shape go together."""
+"""Sample many posteriors, grouping chains with the same kernel and data shape into calls."""
 
 import threading
 from collections import defaultdict
@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from impactzoo.inference.runtime.chains import blocks, to_host
-from impactzoo.inference.runtime.compilation import BLOCK, Lanes, compile_chain, signature
+from impactzoo.inference.runtime.compilation import BLOCK, ChainLayout, compile_chain, signature
 from impactzoo.inference.runtime.python_lock import without_python_lock
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.sites import Draws
@@ -17,31 +17,31 @@ from impactzoo.inference.task import SamplingTask
 
 
 def run_many(
-    targets: Sequence[SamplingTask],
+    tasks: Sequence[SamplingTask],
     seeds: Sequence[int],
     settings: Settings,
     device: Any,
     stop: threading.Event | None = None,
 ) -> list[tuple[Draws, Draws]]:
-    """For each target, what `run_chains` gives with that seed. `stop` abandons the work.
+    """Return what `run_chains` would for each task and its seed. Setting `stop` abandons this.
 
     The caller holds `PYTHON_LOCK`.
     """
     with jax.enable_x64(settings.precision == "float64"):
         alike = defaultdict(list)
-        for index, (kernel, data, complete) in enumerate(targets):
+        for index, (kernel, data, complete) in enumerate(tasks):
             alike[kernel, complete, signature(data)].append(index)
-        results: list[Any] = [None] * len(targets)
+        results: list[Any] = [None] * len(tasks)
         for members in alike.values():
-            lanes = [
-                (targets[i], seeds[i], chain) for i in members for chain in range(settings.chains)
+            runs = [
+                (tasks[i], seeds[i], chain) for i in members for chain in range(settings.chains)
             ]
-            layout = lanes_for(targets[members[0]], len(lanes), device)
+            layout = choose_layout(tasks[members[0]], len(runs), device)
             chains = [
                 chain
-                for first in range(0, len(lanes), layout.width)
+                for first in range(0, len(runs), layout.width)
                 for chain in _run(
-                    lanes[first : first + layout.width], layout, settings, device, stop
+                    runs[first : first + layout.width], layout, settings, device, stop
                 )
             ]
             for place, index in enumerate(members):
@@ -50,24 +50,27 @@ def run_many(
     return results
 
 
-def lanes_for(target: SamplingTask, count: int, device: Any) -> Lanes:
-    """On a CPU, lanes in lockstep wait for the slowest, and take twice as long as lanes in turn."""
+def choose_layout(task: SamplingTask, count: int, device: Any) -> ChainLayout:
+    """Choose how many of `count` chains one compiled call runs, and whether to vectorize them.
+
+    On a CPU, vectorized chains wait for the slowest, and take twice as long as sequential ones.
+    """
     if device.platform == "cpu":
-        return Lanes(target.kernel.lanes_per_call, lockstep=False)
-    return Lanes(1 << (count - 1).bit_length(), lockstep=True)
+        return ChainLayout(task.kernel.chains_per_call, vmapped=False)
+    return ChainLayout(1 << (count - 1).bit_length(), vmapped=True)
 
 
 def _run(
-    lanes: list[tuple[SamplingTask, int, int]],
-    layout: Lanes,
+    runs: list[tuple[SamplingTask, int, int]],
+    layout: ChainLayout,
     settings: Settings,
     device: Any,
     stop: threading.Event | None,
 ) -> list[tuple[Draws, Draws]]:
-    kernel, example, complete = lanes[0][0]
+    kernel, example, complete = runs[0][0]
     compiled = compile_chain(kernel, complete, example, device, layout)
-    inputs = [(settings.narrowed(seed), chain, target.data) for target, seed, chain in lanes]
-    inputs += inputs[:1] * (layout.width - len(lanes))
+    inputs = [(settings.narrowed(seed), chain, task.data) for task, seed, chain in runs]
+    inputs += inputs[:1] * (layout.width - len(runs))
     if layout.width > 1:
         inputs[0] = jax.tree.map(lambda *leaves: np.array(leaves), *inputs)
     seed, chain, data = jax.device_put(inputs[0], device)
@@ -85,17 +88,20 @@ def _run(
                 state.key.block_until_ready()  # So that `stop` is seen in time.
         state.key.block_until_ready()
 
-    def by_lane(parts: Sequence[Any]) -> Draws:
+    def by_chain(parts: Sequence[Any]) -> Draws:
         parts = [
             {k: to_host(x if layout.width > 1 else x[None]) for k, x in p.items()}
             for p in jax.device_get(parts)
         ]
         return _joined(parts, lambda arrays: np.concatenate(arrays, axis=1)[:, : settings.draws])
 
-    draws, stats = map(by_lane, zip(*kept, strict=True))
+    draws, stats = map(by_chain, zip(*kept, strict=True))
     return [
-        ({name: x[lane] for name, x in draws.items()}, {name: x[lane] for name, x in stats.items()})
-        for lane in range(len(lanes))
+        (
+            {name: x[index] for name, x in draws.items()},
+            {name: x[index] for name, x in stats.items()},
+        )
+        for index in range(len(runs))
     ]
 
 

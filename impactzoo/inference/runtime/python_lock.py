@@ -1,6 +1,6 @@
-"""Threads that run short Python calls at once lose much of their time trading the interpreter.
+"""A lock that lets one thread of a batch prepare or summarise while the others sample.
 
-So those of a batch take turns: one prepares or summarises while the others sample.
+Threads that run short Python calls at once lose much of their time contending for the GIL.
 """
 
 import threading
@@ -12,7 +12,7 @@ PYTHON_LOCK = threading.Lock()
 
 @contextmanager
 def without_python_lock() -> Iterator[None]:
-    """Give up the turn for long work that needs little of the interpreter."""
+    """Release `PYTHON_LOCK` during long work that needs little of the interpreter."""
     PYTHON_LOCK.release()
     try:
         yield

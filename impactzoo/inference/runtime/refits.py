@@ -21,17 +21,20 @@ LARGEST_CHUNK = 32
 
 def sample_each(
     items: Sequence[Item],
-    target_of: Callable[[Item], SamplingTask],
+    task_of: Callable[[Item], SamplingTask],
     reduce: Callable[[Item, Draws, Draws], Result],
     settings: Settings,
     progress: bool | None = None,
 ) -> list[Result]:
-    """`reduce(item, draws, stats)` for each item, in order. A core holds one chunk of draws."""
+    """Sample each item's posterior, and return `reduce(item, draws, stats)` for each, in order.
+
+    Each core holds the draws of only one chunk of items at a time.
+    """
 
     def work(places: range, device: Any, stop: threading.Event | None) -> dict[int, Result]:
         with PYTHON_LOCK:
             seeds = [(settings.seed * 1_000_003 + place + 1) % 2**63 for place in places]
-            drawn = run_many([target_of(items[at]) for at in places], seeds, settings, device, stop)
+            drawn = run_many([task_of(items[at]) for at in places], seeds, settings, device, stop)
             return {at: reduce(items[at], *each) for at, each in zip(places, drawn, strict=True)}
 
     size = min(math.ceil(len(items) / (2 * cores())), LARGEST_CHUNK)

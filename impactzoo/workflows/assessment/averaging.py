@@ -1,4 +1,4 @@
-"""What several models say together."""
+"""Combine several fits, by showing their summaries side by side or by model averaging."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,7 @@ from impactzoo.workflows.assessment.comparison import checked_fits, compare
 
 
 def side_by_side(fits: Mapping[str, Fit], interval: float = 0.95) -> pd.DataFrame:
-    """How each answer moves across specifications and priors: summaries by row, then by model."""
+    """Return the fits' summaries in one table, by row and then model, to show how they differ."""
     tables = {name: fit.summary(interval) for name, fit in checked_fits(fits).items()}
     table = pd.concat(tables, names=["model", "row"]).swaplevel()
     return table.iloc[np.argsort(pd.factorize(table.index.get_level_values(0))[0], kind="stable")]
@@ -24,7 +24,7 @@ def side_by_side(fits: Mapping[str, Fit], interval: float = 0.95) -> pd.DataFram
 def model_average(
     fits: Mapping[str, Fit], weights: Any = None, *, interval: float = 0.95
 ) -> pd.DataFrame:
-    """The answers that all the fits have, with each fit's draws mixed in by its weight.
+    """Summarize the quantities that all the fits share, mixing each fit's draws by its weight.
 
     `weights` is the table from `compare`, or a mapping by name. By default `compare` is run.
     """

@@ -29,12 +29,12 @@ if TYPE_CHECKING:
 
 KEPT = 99
 MOST_ELEMENTS = 12
-"""Of one site."""
+"""The largest number of elements of one site that are ranked."""
 
 
 @dataclass(frozen=True, repr=False)
 class Calibration(Presentable):
-    """`ranks` has a row a simulation and a column a quantity, from 0 to 99."""
+    """The result of `calibrate`. `ranks` (simulation, quantity) holds ranks from 0 to 99."""
 
     ranks: pd.DataFrame
     level: float
@@ -54,7 +54,7 @@ class Calibration(Presentable):
         return not self.table["rejected"].any()
 
     def plot(self) -> Figure:
-        """The ranks' cumulative share less the uniform's, in its simultaneous band. Worst first."""
+        """Plot the ranks' ECDF minus the uniform CDF in its simultaneous band, worst first."""
         from impactzoo.workflows.assessment.plots import ranks_figure
 
         worst = self.ranks[self.table["p_value"].sort_values().index[:12]]
@@ -92,11 +92,11 @@ def calibrate(
 
     Args:
         model: Any model.
-        data: It gives the predictors, and every scale or prior that depends on the data. Those stay
+        data: The source of the predictors, and of every data-dependent scale or prior. Those stay
             fixed while the response is simulated.
         simulations: How many data sets to simulate and fit.
-        level: The chance of rejecting a right sampler, over all the quantities.
-        options: Those of `fit`. The draws, by default one chain of 500, are thinned to 99.
+        level: The chance of rejecting a correct sampler, over all the quantities.
+        options: Settings of `fit`. The draws, by default one chain of 500, are thinned to 99.
     """
     kind: Any = Model
     instance("model", model, kind, "GLM(...)")
@@ -140,7 +140,7 @@ def _ranks(problem: Problem, size: int, settings: Settings, progress: bool | Non
             name: below + random.integers(ties + 1) for name, (below, ties) in sorted(ranks.items())
         }
 
-    def target(index: int) -> Any:
+    def task(index: int) -> Any:
         return simulated(index).sampling_task(settings.sampler)
 
-    return pd.DataFrame(sample_each(range(size), target, rank, settings, progress))
+    return pd.DataFrame(sample_each(range(size), task, rank, settings, progress))

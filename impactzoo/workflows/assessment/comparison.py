@@ -1,4 +1,4 @@
-"""Which model predicts best."""
+"""Compare fits by their out-of-sample predictive accuracy."""
 
 import warnings
 from collections.abc import Mapping
@@ -27,13 +27,13 @@ def compare(
     interval: float = 0.95,
     **options: Any,
 ) -> pd.DataFrame:
-    """How well each fit predicts observations that it has not seen, best first.
+    """Return a table of how well each fit predicts unseen observations, best first.
 
     The columns are `elpd`, the expected log predictive density on the response's own scale, with
     its `se`; `elpd_diff`, which is 0 for the best and below 0 for the rest, with its `se_diff`; and
     the stacking `weight`. "loo" adds the largest `pareto_k` and how many observations are
-    `doubtful`, as does "future" for a causal impact. "future" adds the mean `crps` and the
-    intervals' `coverage`.
+    `doubtful`, as does "future" for a model that reweights draws between refits. "future" adds the
+    mean `crps` and the intervals' `coverage`.
 
     Args:
         fits: Fits to the same observations, by name.
@@ -41,7 +41,7 @@ def compare(
             each of `folds` parts. "future" refits a time series at `folds` origins and scores what
             follows each. "auto" is "future" for time series, and otherwise "loo".
         folds: How many refits each model gets.
-        interval: That of `coverage`.
+        interval: The probability of the forecast intervals whose `coverage` is reported.
         options: For the refits: `draws`, `chains`, `seed` and the other settings of `fit`.
     """
     fits = checked_fits(fits)
@@ -87,7 +87,7 @@ def compare(
 
 
 def plot_comparison(table: pd.DataFrame) -> Any:
-    """Each model's shortfall from the best in a table from `compare`, with two standard errors."""
+    """Plot each model's `elpd_diff` in a table from `compare`, with two standard errors."""
     from impactzoo.reporting.intervals import interval_figure
 
     gap, reach = table["elpd_diff"], 2 * table["se_diff"]

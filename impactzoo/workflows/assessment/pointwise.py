@@ -1,4 +1,4 @@
-"""Each observation's score under one fit."""
+"""Leave-one-out and K-fold scores of each observation under one fit."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ BLOCK = 1 << 22
 
 
 def loo_scores(fit: Fit) -> pd.DataFrame:
-    """Rows that are alike are scored once, so a million rows in a few cells cost little."""
+    """Return leave-one-out scores. Identical rows are scored once, so repeats cost little."""
     if not fit._independent_rows:
         return leave_one_out(fit._log_likelihood())
     table = fit.fitted_table()

@@ -1,4 +1,4 @@
-"""A comparison of models in plain words."""
+"""Build the plain-language report of a model comparison."""
 
 import pandas as pd
 

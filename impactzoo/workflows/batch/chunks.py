@@ -30,7 +30,7 @@ DIAGNOSTICS = ("status", "r_hat", "ess_bulk", "ess_tail", "problems", "cautions"
 
 class Chunk(NamedTuple):
     tasks: dict[Hashable, tuple[Model, Any]]
-    """Each key's model and table."""
+    """The model and the table of each data set, by key."""
     settings: Settings
     interval: float
     keep_fits: bool
@@ -38,19 +38,19 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one data set."""
+    """The result of fitting one data set, whether it succeeded or failed."""
 
     diagnostics: dict[str, Any]
     summary: pd.DataFrame | None = None
     fit: Callable[[], Fit] | None = field(default=None, compare=False)
     final: bool = True
-    """False after an error that may not come again, such as a lack of memory."""
+    """False after an error that a retry may avoid, such as running out of memory."""
 
 
 class _Member(NamedTuple):
     model: Model
     problem: Problem
-    target: SamplingTask
+    task: SamplingTask
     settings: Settings
 
 
@@ -69,10 +69,10 @@ def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashab
         except Exception as error:
             outcomes[key] = _failure(error)
 
-    targets = [member.target for member in members.values()]
+    tasks = [member.task for member in members.values()]
     seeds = [member.settings.seed for member in members.values()]
     try:
-        results = run_many(targets, seeds, chunk.settings, device, stop)
+        results = run_many(tasks, seeds, chunk.settings, device, stop)
     except InterruptedError:
         raise
     except Exception as error:
@@ -102,8 +102,8 @@ def _outcomes(
 
     outcomes, digests = {}, {}
     for key, result in zip(members, results, strict=True):
-        model, problem, target, settings = members[key]
-        build = partial(problem._fit_of_run, target.kernel, settings, *result)
+        model, problem, task, settings = members[key]
+        build = partial(problem._fit_of_run, task.kernel, settings, *result)
         try:
             if digest := problem.digest(result[0], chunk.interval):
                 digests[key] = digest, build

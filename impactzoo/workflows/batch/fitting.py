@@ -25,7 +25,7 @@ from impactzoo.workflows.batch.store import Store
 
 LARGEST_CHUNK = {"cpu": 32, "gpu": 4096}
 BYTES_PER_CELL = 12
-"""For each value of the data, in each draw: a path, and room to copy it."""
+"""The bytes budgeted per data value and draw, to hold one sampled value and room to copy it."""
 EVERY_KEY = ""
 """The label of a model that serves all the data sets. No key has this label."""
 
@@ -61,12 +61,12 @@ def fit_many(
         store: A folder for finished chunks. The same call then fits only what is missing.
         client: A Dask `Client`, or a scheduler's address, to send the chunks to.
         keep_fits: False keeps the summaries and diagnostics alone, so memory stays flat.
-        interval: That of the summaries.
+        interval: The probability that the intervals in the summaries cover.
         chunk_megabytes: About the most memory that one chunk's draws may take.
 
     Warns:
         DataWarning: Some data sets failed.
-        ConvergenceWarning: The draws of some cannot be trusted yet.
+        ConvergenceWarning: The draws of some data sets cannot be trusted yet.
     """
     models = (
         {label(key): x for key, x in model.items()}
@@ -134,7 +134,7 @@ def _request(
     interval: float,
     keep_fits: bool,
 ) -> dict[str, Any]:
-    """What a store knows its own batch by. It may be resumed on another device."""
+    """Describe the batch so that a store can recognise it. The device may differ on resuming."""
     sampling = asdict(replace(settings, sampler=str(settings.sampler)))
     del sampling["device"]
     return {
@@ -151,7 +151,7 @@ def _request(
 def _chunked(
     members: Members, keys: list[Hashable], settings: Settings, budget: float
 ) -> Iterator[list[Hashable]]:
-    """Data sets of like size together, in chunks small enough to keep every core busy."""
+    """Group data sets of similar size into chunks small enough to keep every core busy."""
     shares = 4 * cores() if settings.device == "cpu" else 8
     most = min(LARGEST_CHUNK[settings.device], math.ceil(len(keys) / shares))
     chunk: list[Hashable] = []

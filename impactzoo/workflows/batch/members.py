@@ -16,7 +16,7 @@ from impactzoo.data.tables import as_table
 
 
 class Members:
-    """A table split by some columns, or a mapping of tables. Each is cut out only when needed."""
+    """A batch's data sets: a table split lazily by some columns, or a mapping of tables."""
 
     def __init__(self, data: Any, by: str | Sequence[str] | None) -> None:
         self._tables: Mapping[Hashable, Any] = data
@@ -40,7 +40,7 @@ class Members:
             raise DataError(f"Two data sets would be called {twice[0]}. Rename one.")
 
     def table(self, key: Hashable, indexed_by_time: bool = False) -> Any:
-        """Row numbers that serve as times count from 0 in each data set."""
+        """Return one data set's table. Row numbers that serve as times restart from 0."""
         if self._rows is None:
             return self._tables[key]
         rows = self._rows[key]
@@ -61,7 +61,7 @@ class Members:
         return len(self._rows[key]) * self._table.shape[1]
 
     def fingerprint(self, indexed_by_time: bool) -> str:
-        """It does not depend on the order of the data sets."""
+        """Return a hash of all the data sets, which does not depend on their order."""
         digest = hashlib.sha256()
         for key in sorted(self.keys, key=label):
             digest.update(label(key).encode())
@@ -76,7 +76,7 @@ class Members:
 
 
 def label(key: Hashable) -> str:
-    """A key as JSON, which is the same whatever its type was."""
+    """Return the key as JSON text, which is the same for NumPy and Python types."""
     key = _native(key)
     return json.dumps(list(map(plain_label, key)) if isinstance(key, tuple) else plain_label(key))
 

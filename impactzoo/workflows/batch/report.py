@@ -1,4 +1,4 @@
-"""A batch in plain words."""
+"""Build the plain-language report of a batch."""
 
 from __future__ import annotations
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Batch(Presentable):
-    """What `fit_many` found. `batch[key]` is one data set's fit, and iterating gives the keys."""
+    """The result of `fit_many`. `batch[key]` is one data set's fit. Iterating gives the keys."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Batch(Presentable):
         self._keys = {label(key): key for key in outcomes}
 
     def summary(self, interval: float | None = None) -> pd.DataFrame:
-        """Each fit's summary under its key. Another interval than the batch's needs the fits."""
+        """Return each fit's summary by key. An interval other than the batch's needs kept fits."""
         own = interval in (None, self._interval)
         tables = {
             key: outcome.summary if own else self[key].summary(interval or 0)
@@ -55,7 +55,7 @@ class Batch(Presentable):
         return pd.concat(tables.values(), keys=keys, names=names)
 
     def diagnostics(self) -> pd.DataFrame:
-        """A row a data set, failed ones too.
+        """Return one row of diagnostics per data set, including those that failed.
 
         `status` is "ok", "unreliable" (its sampling failed the checks) or "error". `r_hat`,
         `ess_bulk` and `ess_tail` are its worst, and `problems`, `cautions` and `error` are text.
@@ -66,7 +66,7 @@ class Batch(Presentable):
         return table.astype(dict.fromkeys(DIAGNOSTICS[1:4], float))
 
     def plot(self, row: str | None = None, interval: float | None = None) -> Figure:
-        """One row of the summaries across the data sets: by default the main one."""
+        """Plot one summary row, by default the main one, across the data sets."""
         from impactzoo.reporting.intervals import forest_figure
 
         estimates = self._headline.rows(self.summary(interval))
@@ -108,7 +108,7 @@ class Batch(Presentable):
         return len(self._outcomes)
 
     def _trouble(self, status: str) -> str:
-        """A sentence on the data sets with that status, if there are any."""
+        """Return a message about the data sets with this status, or "" if there are none."""
         rows = {
             key: outcome.diagnostics
             for key, outcome in self._outcomes.items()
@@ -138,6 +138,6 @@ def load_batch(path: FilePath) -> Batch:
 
 
 def shared_headline(models: Iterable[Any]) -> Headline:
-    """The headline of these models or classes of model, if they agree, and else the default."""
+    """Return the `Headline` that these models or model classes share, or else the default."""
     headlines = {getattr(model, "headline", Headline()) for model in models}
     return headlines.pop() if len(headlines) == 1 else Headline()

@@ -2,7 +2,7 @@
 
 batch.json          the format, and what was asked
 fits/<name>.nc      a fit, as `Fit.save` writes it
-chunks/<name>.json  summaries and diagnostics. Written last, it makes its data sets finished.
+chunks/<name>.json  summaries and diagnostics. Written last, to mark its data sets finished.
 """
 
 import hashlib
@@ -54,7 +54,7 @@ class Store:
             make_folder(self.path / folder)
 
     def finished(self) -> dict[str, Outcome]:
-        """By label."""
+        """Return the outcomes of the finished data sets, by the label of their key."""
         outcomes = {}
         for file in sorted(self.path.glob("chunks/[!.]*.json")):
             for name, entry in self._read(file).items():

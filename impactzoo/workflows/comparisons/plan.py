@@ -1,4 +1,4 @@
-"""Which pairs to use: all of them where that is quick, and otherwise a sample."""
+"""Choose the pairs of rows to compare: all of them if that is quick, and otherwise a sample."""
 
 import zlib
 from dataclasses import dataclass
@@ -12,11 +12,11 @@ from impactzoo.workflows.comparisons.predictors import Rows
 
 MOST_PREDICTIONS = 10**7
 MOST_VALUES = 10**8
-"""Predictions × draws. Both limits are for one input."""
+"""The limit on predictions × draws. It and `MOST_PREDICTIONS` apply to each input."""
 MOST_ENDS = 10_000
 STARTS = (500, 5000)
 DRAWN_ENDS = 8
-"""In each of a start's two samples."""
+"""The number of end rows in each of the two samples drawn for a start row."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from impactzoo.reporting.numbers import percentage
 
 
 def comparisons_figure(summary: pd.DataFrame, measure: str, interval: float) -> Figure:
-    """The absolute comparison lies on both sides of 0, and bounds the signed one."""
+    """Plot each signed comparison, with its absolute bound mirrored on both sides of 0."""
     absolute = f"{measure}_absolute"
     uncertain = f"{measure}_lower" in summary
     rows = summary.sort_values(absolute, ascending=False)

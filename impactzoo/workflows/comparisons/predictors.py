@@ -1,4 +1,4 @@
-"""Fits, estimators and functions behind one interface, and the changed rows that they are given."""
+"""Give fits, estimators and functions one interface for predicting on modified rows."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -18,7 +18,7 @@ from impactzoo.data.messages import shown
 from impactzoo.data.tables import as_table
 
 MOST_ROWS, MOST_VALUES = 1 << 16, 1 << 21
-"""In one call of the predictor: rows, and rows × draws."""
+"""The limits on rows, and on rows × draws, in one call of the predictor."""
 FEW_VALUES = 64
 MOST_CATEGORIES = 2000
 
@@ -43,13 +43,13 @@ class Rows:
         return {name: self._input(name) for name in self.table}
 
     def is_categorical(self, name: str) -> bool:
-        """A user's own predictor gets text as text, even if it spells a number."""
+        """Whether the column is categorical. For a user's own predictor, even numeric text is."""
         cells = self.table[name]
         text = self._own and pd.api.types.is_string_dtype(cells)
         return name in self._categorical or text or is_category(cells)
 
     def predict(self, rows: np.ndarray, times: int, changed: pd.Series | None = None) -> np.ndarray:
-        """(draw, row) for each of `rows` repeated `times`, with one column perhaps replaced."""
+        """Predict (draw, row) for `rows`, each repeated `times`. `changed` replaces a column."""
         columns = {}
         for name, cells in self.table.items():
             if changed is not None and name == changed.name:
@@ -85,7 +85,7 @@ class Rows:
         return predict_each_once
 
     def profiles(self, name: str) -> np.ndarray:
-        """A number for each row, the same wherever the inputs other than `name` are."""
+        """Return a group number per row, shared by rows that agree on all inputs but `name`."""
         profiles = np.zeros(len(self.table), int)
         for other, input in self.inputs.items():
             if other != name:
@@ -128,7 +128,7 @@ def _adapt(predictor: Any, columns: list[str]) -> RowPredictor:
 
 
 def _estimator_method(estimator: Any) -> Callable[[Any], Any]:
-    """A regressor's prediction, or a classifier's chance of its second class."""
+    """Return a regressor's `predict`, or a function for a classifier's second-class chance."""
     if not hasattr(estimator, "classes_"):
         return estimator.predict
     if len(estimator.classes_) != 2 or not hasattr(estimator, "predict_proba"):

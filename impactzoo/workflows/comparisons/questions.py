@@ -1,4 +1,4 @@
-"""The two questions that any predictor can be asked."""
+"""The entry points `predictive_comparisons` and `fixed_transition`, for any predictor."""
 
 import math
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ def predictive_comparisons(
         inputs: The inputs to report on. By default, all.
         nearest: Keep only this many of each start's closest ends, besides the row itself.
         starts: How many start rows to sample. By default all, unless the data is large.
-        ends: How many end rows to sample, likewise.
+        ends: How many end rows to sample. By default all, unless the data is large.
         renormalize: Whether each start has the same total weight. False gives the paper's weights.
         constant: A pair's weight is 1 / (constant + squared Mahalanobis distance).
         seed: For any sampling, and to break ties among the nearest.

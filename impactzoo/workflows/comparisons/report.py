@@ -1,4 +1,4 @@
-"""Predictive comparisons in plain words."""
+"""Build the plain-language report of predictive comparisons."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ PLOTTED_STARTS = 20
 
 
 class PredictiveComparisons(Presentable):
-    """What `predictive_comparisons` found. `sampled` tells whether the pairs are a sample."""
+    """The result of `predictive_comparisons`. `sampled` tells whether the pairs are a sample."""
 
     def __init__(self, rows: Rows, plan: Plan, inputs: Sequence[str]) -> None:
         self._rows = rows
@@ -45,7 +45,7 @@ class PredictiveComparisons(Presentable):
         self.sampled = any(map(self._sample, self._pairings.values()))
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """A row an input: `per_unit`, `per_unit_absolute`, `impact` and `impact_absolute`.
+        """Return `per_unit`, `per_unit_absolute`, `impact` and `impact_absolute` by input.
 
         Where there are draws these are means, and each has its `_sd`, `_lower` and `_upper`.
         """
@@ -66,7 +66,7 @@ class PredictiveComparisons(Presentable):
         return pd.DataFrame(means | (spreads if self._rows.draws > 1 else {}), self._index)
 
     def draws(self) -> xr.Dataset:
-        """The four measures, by input and draw."""
+        """Return the draws of the four measures in `summary`, by input and draw."""
         import xarray as xr
 
         values = np.array([result.draws for result in self._results.values()])
@@ -83,7 +83,7 @@ class PredictiveComparisons(Presentable):
         return pd.DataFrame(errors, self._index, list(MEASURES))
 
     def pairs(self, input: str) -> pd.DataFrame:
-        """The pairs behind one input: rows by position, values, squared distance and weight."""
+        """List one input's pairs, with their row positions, values, squared distance and weight."""
         pairing = self._pairings[choice("input", input, self._pairings)]
         each = 2 * pairing.drawn if pairing.drawn else pairing.nearest or len(pairing.ends)
         if (size := len(pairing.starts) * min(each, len(pairing.ends))) > MOST_LISTED_PAIRS:
@@ -100,18 +100,18 @@ class PredictiveComparisons(Presentable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was sampled, and how categories were compared."""
+        """Notes that say which pairs were sampled and how categories were compared."""
         return tuple(self._notes())
 
     def plot(self, measure: str = "impact", interval: float = 0.95) -> Figure:
-        """The signed and the absolute comparisons, for "impact" or "per_unit"."""
+        """Plot the signed and the absolute comparisons, for "impact" or "per_unit"."""
         from impactzoo.workflows.comparisons.plots import comparisons_figure
 
         measure = choice("measure", measure, ("impact", "per_unit"))
         return comparisons_figure(self.summary(interval), measure, interval)
 
     def plot_weights(self, input: str | None = None) -> Figure:
-        """For some starts, the share of the weight that the nearest ends hold."""
+        """Plot the share of the weight that the nearest end rows hold, for some start rows."""
         from impactzoo.workflows.comparisons.plots import weights_figure
 
         name = self._index[0] if input is None else choice("input", input, self._pairings)

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 import impactzoo as iz
 from impactzoo.cli import app
-from impactzoo.inference.runtime import many_chains as lanes
-from impactzoo.inference.runtime.compilation import Lanes, chain_functions
+from impactzoo.inference.runtime import many_chains
+from impactzoo.inference.runtime.compilation import ChainLayout, chain_functions
 from tests.support.monte_carlo import against_draws, assert_agree
 from tests.support.zoo import MODELS, long_table, table
 
@@ -46,9 +46,9 @@ def test_a_batch_agrees_with_separate_fits(name):
 
 @pytest.mark.parametrize("name", ["level", "ab"])
 @pytest.mark.slow
-def test_lanes_in_lockstep_give_the_same_draws(name, monkeypatch):
+def test_vectorized_chains_give_the_same_draws(name, monkeypatch):
     expected = iz.fit_many(MODELS[name], ragged(name), chains=2).summary()
-    monkeypatch.setattr(lanes, "lanes_for", lambda *_: Lanes(4, lockstep=True))
+    monkeypatch.setattr(many_chains, "choose_layout", lambda *_: ChainLayout(4, vmapped=True))
     summary = iz.fit_many(MODELS[name], ragged(name), chains=2).summary()
     pd.testing.assert_frame_equal(summary, expected)
 
@@ -57,7 +57,7 @@ def test_lanes_in_lockstep_give_the_same_draws(name, monkeypatch):
 @pytest.mark.slow
 def test_the_vectorised_sampler_lowers_for_cuda(name, float64):
     kernel, data, complete = MODELS[name].prepare(table()).sampling_task("auto")
-    chain, seeds = chain_functions(kernel, complete, Lanes(2, lockstep=True)), np.arange(2)
+    chain, seeds = chain_functions(kernel, complete, ChainLayout(2, vmapped=True)), np.arange(2)
 
     def run(data):
         _, (draws, _) = chain.advance(10, chain.start(5, seeds, seeds, data), data)

@@ -24,11 +24,11 @@ OPTIONS = {"by": "key", "draws": 250, "chains": 1, "chunk_megabytes": 1e-6}
 DYING = """
 import os, signal, sys
 import impactzoo as iz
-from impactzoo.inference.runtime import many_chains as lanes
+from impactzoo.inference.runtime import many_chains
 from impactzoo.workflows.batch.store import Store
 from tests.workflows.batch.test_recovery import DATA, MODEL, OPTIONS
 
-run_many, write = lanes.run_many, Store._write
+run_many, write = many_chains.run_many, Store._write
 
 def watched(targets, seeds, settings, device, stop):
     print(device.id, flush=True)
@@ -39,7 +39,7 @@ def dying(self, path, content):
         os.kill(os.getpid(), signal.SIGKILL)
     write(self, path, content)
 
-lanes.run_many, Store._write = watched, dying
+many_chains.run_many, Store._write = watched, dying
 iz.fit_many(MODEL, DATA, store=sys.argv[1], **OPTIONS)
 """
 
