@@ -37,7 +37,7 @@ def literal(text: object) -> str:
 
 
 def short(name: object, most: int = 40) -> str:
-    """A name with its middle left out if it is longer than `most` characters."""
+    """Return the name, with its middle left out if it is longer than `most` characters."""
     text, half = str(name), most // 2
     return text if len(text) <= most else f"{text[: half - 1]}…{text[-half:]}"
 
@@ -45,7 +45,7 @@ def short(name: object, most: int = 40) -> str:
 def panels(
     titles: Sequence[str], height: float = 2.3, columns: int = 1
 ) -> tuple[Figure, list[Axes]]:
-    """Titled panels, each `height` inches tall. In one column they share their horizontal axis."""
+    """Create titled panels, each `height` inches tall. A single column shares its x axis."""
     rows = math.ceil(len(titles) / columns)
     figure = Figure(figsize=(8, 0.4 + height * rows), layout="constrained", facecolor="white")
     grid = list(figure.subplots(rows, columns, sharex=columns == 1, squeeze=False).flat)
@@ -88,7 +88,7 @@ def compact_ticks(*axis: Axis) -> None:
 
 
 def legend(axes: Axes) -> None:
-    """A legend in one row under the figure, where it covers neither data nor a long title."""
+    """Add a one-row legend under the figure, where it covers neither data nor a long title."""
     handles, labels = axes.get_legend_handles_labels()
     axes.figure.legend(
         handles,
@@ -102,7 +102,7 @@ def legend(axes: Axes) -> None:
 
 
 def positions(index: pd.Index) -> np.ndarray:
-    """Where numbers or times, with or without a zone, fall on an axis."""
+    """Convert an index of numbers or times, with or without a time zone, to axis coordinates."""
     if isinstance(index, pd.DatetimeIndex):
         return dates.date2num((index.tz_convert(None) if index.tz else index).to_numpy())
     return index.to_numpy(dtype=float)
@@ -124,7 +124,7 @@ def time_axis(axes: Axes, index: pd.Index, label: str | None = None) -> None:
 
 
 def line(axes: Axes, values: pd.Series, colour: str = INK, **style: Any) -> None:
-    """A series against its index. A value with no neighbour to join is drawn as a dot."""
+    """Plot a series against its index. A value with no neighbour to join is drawn as a dot."""
     x, y = positions(values.index), values.to_numpy(dtype=float)
     axes.plot(x, y, color=colour, linewidth=1.2 if len(x) < 500 else 0.6, **style)
     if (alone := _alone(y)).any():
@@ -132,7 +132,7 @@ def line(axes: Axes, values: pd.Series, colour: str = INK, **style: Any) -> None
 
 
 def ribbon(axes: Axes, summary: pd.DataFrame, label: str | None = None) -> None:
-    """The `median` of each row against the index, in a band from `lower` to `upper`."""
+    """Plot each row's `median` against the index, in a band from `lower` to `upper`."""
     x = positions(summary.index)
     lower = summary["lower"].to_numpy()
     upper = summary["upper"].to_numpy()

@@ -1,4 +1,4 @@
-"""A page as one HTML file that needs nothing from the network."""
+"""Renders a `Report` as one HTML file that needs nothing from the network."""
 
 import base64
 import math
@@ -13,26 +13,26 @@ from impactzoo.reporting.report import Chart, Report, Table
 
 
 def write_report(
-    path: FilePath, page: Report, diagnostics: pd.DataFrame | None = None, model: str = ""
+    path: FilePath, report: Report, diagnostics: pd.DataFrame | None = None, model: str = ""
 ) -> None:
-    html = report_html(page, diagnostics, model)
+    html = report_html(report, diagnostics, model)
     with atomic_path(path) as temporary:
         temporary.write_text(html, encoding="utf-8")
 
 
-def report_html(page: Report, diagnostics: pd.DataFrame | None, model: str) -> str:
-    """The page with its charts, a `Diagnosis.table`, and the printed `model` with its priors."""
+def report_html(report: Report, diagnostics: pd.DataFrame | None, model: str) -> str:
+    """Render the report with its charts, a `Diagnosis.table`, and the printed `model`."""
     table = None if diagnostics is None else _diagnostics_table(diagnostics)
     return (
         _environment()
         .get_template("report.html")
-        .render(page=page, diagnostics=table, model=model, version=__version__)
+        .render(report=report, diagnostics=table, model=model, version=__version__)
     )
 
 
-def report_fragment(page: Report) -> str:
-    """The page's words and table, in the style of the notebook that shows them."""
-    return _environment().get_template("notebook.html").render(page=page)
+def report_fragment(report: Report) -> str:
+    """Render the report's text and table as an HTML fragment that takes a notebook's own style."""
+    return _environment().get_template("notebook.html").render(report=report)
 
 
 def _environment() -> Environment:

@@ -1,4 +1,4 @@
-"""Estimates with their intervals, a row each."""
+"""Plots of estimates and their intervals, with one row for each estimate."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ MOST_NAMED = 50
 
 
 def interval_figure(summary: pd.DataFrame, title: str, percent: bool = False) -> Figure:
-    """A dot at each row's `median`, on a line from its `lower` to its `upper`."""
+    """Plot a dot at each row's `median`, on a line from its `lower` to its `upper`."""
     figure, (axes,) = panels([title], 0.7 + min(0.32 * len(summary), 30))
     places = named_rows(axes, list(summary.index))
     axes.axvline(0, color=INK, linewidth=0.8)
@@ -23,7 +23,7 @@ def interval_figure(summary: pd.DataFrame, title: str, percent: bool = False) ->
 
 
 def forest_figure(summary: pd.DataFrame, name: str, interval: float, percent: bool) -> Figure:
-    """The same in order of size, with `doubtful` rows marked. Of many rows, only some are named."""
+    """Plot intervals sorted by median, marking `doubtful` rows. If many, only some are labelled."""
     rows = summary.sort_values("median", ascending=False)
     many = len(summary) > MOST_NAMED
     title = f"{name}, with {percentage(interval)} intervals"

@@ -6,7 +6,9 @@ import pandas as pd
 
 
 def number(value: float, uncertainty: float = 0.0) -> str:
-    """`value` rounded at the second digit of `uncertainty`; without one, to six digits or whole.
+    """Format `value` to the second significant digit of `uncertainty`.
+
+    Without an uncertainty, it shows six significant digits, or a large value as a whole number.
 
     >>> number(18823.4, 412.0), number(0.123456, 0.021), number(13132.0)
     ('18,820', '0.123', '13,132')
@@ -36,19 +38,19 @@ def estimate(row: pd.Series, percent: bool = False) -> tuple[str, str]:
 
 
 def percentage(share: float) -> str:
-    """A chosen share such as an interval's level, unrounded: 0.975 gives "97.5%"."""
+    """Format a fraction, such as an interval's level, without rounding: 0.975 gives "97.5%"."""
     return f"{100 * share:.10g}%"
 
 
 def chance(probability: float) -> str:
-    """A probability as a percentage that never claims certainty."""
+    """Format a probability as a percentage, with "under 0.1%" and "over 99.9%" at the extremes."""
     if not 0.001 <= probability <= 0.999 and not math.isnan(probability):
         return "over 99.9%" if probability > 0.5 else "under 0.1%"
     return f"{probability:.1%}"
 
 
 def count(size: int, noun: str) -> str:
-    """Such as "1 row" or "1,200 rows"."""
+    """Format a count with its noun, such as "1 row" or "1,200 rows"."""
     return f"{size:,} {noun}{'' if size == 1 else 's'}"
 
 

@@ -10,7 +10,7 @@ class Presentable(ABC):
 
     @abstractmethod
     def _as_report(self, interval: float = 0.95) -> Report:
-        """All that the terminal and the report say, before either lays it out."""
+        """Return the result's content as a `Report`, for the terminal or HTML to lay out."""
 
     def _repr_html_(self) -> str:
         from impactzoo.reporting.html import report_fragment

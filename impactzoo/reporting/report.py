@@ -1,4 +1,4 @@
-"""What there is to say about a fit, apart from how the terminal or a browser shows it.
+"""The content of a report on a fit, independent of how a terminal or a browser shows it.
 
 Every string is plain text, and each renderer escapes it.
 """
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Table:
-    """Formatted cells. The first column holds the rows' names."""
+    """A table of cells already formatted as text. The first column holds the rows' names."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -33,7 +33,10 @@ class Chart:
 
 @dataclass(frozen=True)
 class Report:
-    """A model writes the first six fields, and `Fit._as_report` adds the rest."""
+    """A result's text, table and charts.
+
+    A model fills in the first six fields, and `Fit._as_report` adds the rest.
+    """
 
     title: str
     verdict: str
@@ -46,6 +49,6 @@ class Report:
     cautions: Sequence[str] = ()
 
     def followed_by(self, other: Report) -> Report:
-        """With the other's words and charts at the end of its own."""
+        """Return a copy with the verdict, paragraphs and charts of `other` appended."""
         paragraphs = [*self.paragraphs, other.verdict, *other.paragraphs]
         return replace(self, paragraphs=paragraphs, charts=[*self.charts, *other.charts])

@@ -1,4 +1,4 @@
-"""A page on a terminal, or as a string."""
+"""Renders a `Report` on a terminal, or as a string."""
 
 import io
 from collections.abc import Iterator
@@ -13,22 +13,22 @@ from impactzoo.reporting.report import Report, Table
 _WIDTH = 88
 
 
-def print_report(page: Report) -> None:
-    """Write the page to standard output. Its problems and cautions are the caller's to report."""
+def print_report(report: Report) -> None:
+    """Print the report to standard output. The caller must print its problems and cautions."""
     console = Console()
     console.width = min(console.width, _WIDTH)
-    for block in _blocks(page):
+    for block in _blocks(report):
         console.print(block)
 
 
-def report_text(page: Report, assumptions: bool = False) -> str:
-    """The page as plain text, with its problems and cautions."""
-    notes = [("Assumption", text) for text in page.assumptions if assumptions]
-    notes += [("Problem", text) for text in page.problems]
-    notes += [("Caution", text) for text in page.cautions]
+def report_text(report: Report, assumptions: bool = False) -> str:
+    """Return the report as plain text, with its problems and cautions."""
+    notes = [("Assumption", text) for text in report.assumptions if assumptions]
+    notes += [("Problem", text) for text in report.problems]
+    notes += [("Caution", text) for text in report.cautions]
     buffer = io.StringIO()
     console = Console(file=buffer, width=_WIDTH, color_system=None, force_jupyter=False)
-    for block in [*_blocks(page), *(Text(f"\n{label}: {text}") for label, text in notes)]:
+    for block in [*_blocks(report), *(Text(f"\n{label}: {text}") for label, text in notes)]:
         console.print(block)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
@@ -38,14 +38,14 @@ def print_message(label: str, text: str, colour: str = "") -> None:
     Console(stderr=True).print(Text.assemble((label, f"bold {colour}"), " ", text), soft_wrap=True)
 
 
-def _blocks(page: Report) -> Iterator[RenderableType]:
+def _blocks(report: Report) -> Iterator[RenderableType]:
     # Rich reads markup in a str but never in a Text.
-    yield Text(f"{page.title}\n", style="bold")
-    yield Text(page.verdict)
-    yield _table(page.table)
-    for paragraph in page.paragraphs:
+    yield Text(f"{report.title}\n", style="bold")
+    yield Text(report.verdict)
+    yield _table(report.table)
+    for paragraph in report.paragraphs:
         yield Text(f"{paragraph}\n")
-    yield Text(page.sampling, style="bold red" if page.problems else "dim")
+    yield Text(report.sampling, style="bold red" if report.problems else "dim")
 
 
 def _table(table: Table) -> RichTable:

@@ -1,4 +1,4 @@
-"""From checked data and resolved choices to the program's argument."""
+"""Builds the program's argument, a `Series`, from checked data and resolved priors."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from impactzoo.models.causal_impact.presets import SLAB_SD, Choices, Preset
 from impactzoo.models.causal_impact.program import Series
 
 USUAL_ROWS = 100
-"""A longer series shows slower drifts, so the default sizes of its drifts shrink in proportion."""
+"""In a series with more fitted rows, the default drift sizes shrink in proportion to its length."""
 
 _PER_STATE = {"autoregressive_partial_correlation", "coefficient_sd", "coefficient_scale"}
 
@@ -39,7 +39,7 @@ class Units(NamedTuple):
     walk_scale: np.ndarray
     """The unit of each dynamic coefficient's standard deviation, in standard units."""
     start_scale: np.ndarray | float
-    """The unit of its first value, likewise."""
+    """The unit of each dynamic coefficient's first value, in standard units."""
 
     @classmethod
     def of(cls, data: Observations, preset: Preset, centered: bool) -> "Units":
@@ -59,11 +59,11 @@ class Units(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A block with its numbers."""
+    """One component's state equation, with its loadings, initial sd and priors."""
 
     block: blocks.Block
     loadings: np.ndarray
-    """(time, state), or one row for all times."""
+    """The block's part of Z, of shape (time, state), or one row for all times."""
     initial_sd: Any
     priors: dict[str, Prior]
 
@@ -177,7 +177,7 @@ def _dynamic_term(regression: DynamicRegression, controls: np.ndarray, units: Un
 def _spike(
     regression: SpikeSlab, data: Observations, units: Units, columns: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """π (eq. 2.9) and b (eq. 2.10). Any intercept is the last column."""
+    """Return the prior inclusion π (eq. 2.9) and mean b (eq. 2.10). Any intercept comes last."""
     inclusion = np.full(columns, min(1.0, regression.expected_size / columns))
     mean = np.zeros(columns)
     stated = {**regression.inclusion, **dict.fromkeys(regression.forced, 1.0)}
@@ -188,6 +188,6 @@ def _spike(
 
 
 def _slab_precision(regressors: np.ndarray, correlation: float) -> np.ndarray:
-    """Eq. 2.12, for g = 1."""
+    """Return the prior precision Ω of the coefficients (eq. 2.12), for g = 1."""
     information = regressors.T @ regressors / len(regressors)
     return correlation * information + (1 - correlation) * np.diag(np.diag(information))

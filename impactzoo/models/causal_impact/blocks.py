@@ -2,7 +2,8 @@
 
 A block holds only the structure for which code is compiled. `values` are the parameters and
 constants by name, in standard units. `advance` applies T_t to the first axis of its argument by
-shifts and sums, since T is sparse. The first states are independent unless a block says not.
+shifts and sums, since T is sparse. The initial states are independent unless a block overrides
+`initial_root`.
 """
 
 from abc import ABC, abstractmethod
@@ -26,7 +27,7 @@ class Block(ABC):
 
     @abstractmethod
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
-        """T_t · state, for a state of shape (size, columns)."""
+        """Return T_t · state, for a state of shape (size, columns)."""
 
     def innovation_sd(self, values: Sites, time: Array) -> Array:
         """The standard deviations of η_t, (shocked,)."""
@@ -37,12 +38,12 @@ class Block(ABC):
         return jnp.diag(initial_sd)
 
     def readings(self, states: Array) -> Sites:
-        """What is reported of the states (time, size), beside the block's part of the fit."""
+        """Return any extra quantities to report, such as the slope, from states (time, size)."""
         return {}
 
 
 class RandomWalk(Block):
-    """Weights that walk: a level on a constant, or a cycle on sines and cosines."""
+    """States that follow random walks: a level, or the weights of a cycle's sines and cosines."""
 
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         return state
@@ -53,7 +54,7 @@ class RandomWalk(Block):
 
 
 class WalkingCoefficients(RandomWalk):
-    """Eq. 2.6."""
+    """Regression coefficients that follow random walks (eq. 2.6)."""
 
     def innovation_sd(self, values: Sites, time: Array) -> Array:
         return values["coefficient_sd"] * values["coefficient_scale"]
@@ -63,7 +64,7 @@ class WalkingCoefficients(RandomWalk):
 
 
 class LinearTrend(Block):
-    """Eq. 2.3, on the states (μ, δ)."""
+    """A local linear trend (eq. 2.3), whose states are the level μ and the slope δ."""
 
     shocked = 2
 
@@ -79,7 +80,7 @@ class LinearTrend(Block):
 
 
 class DampedTrend(LinearTrend):
-    """Eq. 2.4 with D = 0, on the states (μ, δ)."""
+    """A trend whose slope decays to 0 (eq. 2.4 with D = 0). The states are (μ, δ)."""
 
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         level, slope = state
@@ -91,7 +92,7 @@ class DampedTrend(LinearTrend):
 
 
 class RevertingTrend(DampedTrend):
-    """Eq. 2.4, on the states (μ, δ − D, D). As a state, D is integrated out with the rest."""
+    """A trend whose slope reverts to D (eq. 2.4). The states (μ, δ − D, D) are integrated out."""
 
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         level, excess, long_run = state
@@ -105,30 +106,33 @@ class RevertingTrend(DampedTrend):
 
 @dataclass(frozen=True)
 class Seasons(Block):
-    """Eq. 2.5, on the latest S − 1 effects. They move on only when a new season starts."""
+    """Seasonal effects (eq. 2.5). The states are the latest S − 1, and shift at each new season."""
 
     duration: int
 
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         moved = jnp.concatenate([-state.sum(0, keepdims=True), state[:-1]])
-        return jnp.where(self._turns(time), moved, state)
+        return jnp.where(self._season_changes(time), moved, state)
 
     def innovation_sd(self, values: Sites, time: Array) -> Array:
-        return self._turns(time) * super().innovation_sd(values, time)
+        return self._season_changes(time) * super().innovation_sd(values, time)
 
-    def _turns(self, time: Array) -> Array | bool:
+    def _season_changes(self, time: Array) -> Array | bool:
         return self.duration == 1 or (time + 1) % self.duration == 0
 
 
 class Autoregression(Block):
-    """A stationary AR(p) process, on its latest p values."""
+    """A stationary AR(p) process, whose states are its latest p values."""
 
     def advance(self, values: Sites, state: Array, time: Array) -> Array:
         weights = self._predictors(values)[-1]
         return jnp.concatenate([(weights[:, None] * state).sum(0, keepdims=True), state[:-1]])
 
     def initial_root(self, values: Sites, initial_sd: Array) -> Array:
-        """Each value is its best prediction from the k before it, plus an independent error."""
+        """Return a square root of the stationary covariance.
+
+        Each value is its best prediction from the k before it, plus an independent error.
+        """
         unexplained = 1 - values["autoregressive_partial_correlation"] ** 2
         rows = jnp.zeros((0, self.size))
         for order, weights in enumerate(self._predictors(values)[:-1]):

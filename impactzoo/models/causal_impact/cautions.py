@@ -1,4 +1,4 @@
-"""Signs that a causal impact's answers should be doubted, however well it sampled.
+"""Warnings that a causal impact estimate may mislead, even if the sampler converged.
 
 The limits are strict, so that real series on which the model does well seldom raise one.
 """
@@ -22,7 +22,7 @@ DAYS = {"weekly": 7.0, "yearly": 365.25, "daily": 1.0}
 
 
 class Evidence(NamedTuple):
-    """By modelled row."""
+    """The inputs to the checks. Each array has one value for each modelled row."""
 
     times: pd.Index
     steps: np.ndarray
@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
     pre: np.ndarray
     post: np.ndarray
     controls: dict[str, np.ndarray]
-    """Each one's part of the fit: its values times its mean coefficient."""
+    """Each control's contribution to the fit: its values times its mean coefficient."""
     noise_sd: float
 
 
@@ -44,7 +44,7 @@ def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any)
         )
     rows = np.flatnonzero(~np.isnan(evidence.errors))
     if len(rows) >= FEWEST_ERRORS:
-        # A missing cycle upsets the errors too, and has the more exact remedy.
+        # A missing cycle also fails the other error checks, so give only its more exact advice.
         cycles = list(_cycles(evidence, rows, components))
         yield from cycles or _errors(evidence.errors[rows], evidence.times, rows)
     for name, values in evidence.controls.items():
@@ -55,7 +55,7 @@ def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any)
 
 
 def _cycles(evidence: Evidence, rows: np.ndarray, components: Sequence[Component]) -> Iterator[str]:
-    """An F test of the errors against the first harmonics of each calendar cycle."""
+    """Warn of calendar cycles left in the errors, by an F test on each cycle's first harmonics."""
     times, steps = evidence.times, evidence.steps
     if not isinstance(times, pd.DatetimeIndex):
         return

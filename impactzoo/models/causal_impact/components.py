@@ -20,7 +20,7 @@ Lags = Mapping[str, int | Sequence[int]]
 
 
 class Part(Spec):
-    """A component or a regression."""
+    """The base class of the components and the regressions."""
 
     def _priors(self, *fields: str, lower: float = 0, upper: float = math.inf) -> None:
         self._check(lambda name, value: as_prior(name, value, lower, upper), *fields)
@@ -32,7 +32,7 @@ class Component(Part, ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """What the component's path is called among the draws."""
+        """The name under which the component's path is stored in the draws."""
 
 
 class Trend(Component):
@@ -135,7 +135,7 @@ class Harmonic(Component):
     """A smooth cycle of any `period` in rows, such as 365.25: `order` sines and cosines.
 
     `order` is 3 unless given, or less if the period is short. Each weight starts at
-    N(0, initial_sd²). The cycle keeps its shape unless `sd` lets the weights walk.
+    N(0, initial_sd²). The cycle keeps its shape unless `sd` lets the weights drift.
     """
 
     period: float
@@ -188,7 +188,7 @@ class SpikeSlab(Part):
         expected_size: How many controls are expected to matter, M.
         inclusion: Prior probabilities by control, in place of M/J.
         forced: Controls that are always in.
-        lags: The rows by which a control leads the response. Several lags make a candidate each.
+        lags: The rows by which a control leads the response. Each lag is a separate candidate.
         mean: Prior means of included coefficients by control, b, in the data's own units.
         weight: How many observations the coefficients' prior is worth, g. It may be a prior.
         correlation: The weight w of X'X, against its diagonal, in that prior's precision.
@@ -219,7 +219,7 @@ class SpikeSlab(Part):
 
 @dataclass(frozen=True)
 class DynamicRegression(Part):
-    """Every control is in, with a coefficient that walks (eq. 2.6).
+    """A regression on every control, with coefficients that follow random walks (eq. 2.6).
 
     Each starts at N(0, initial_sd²), and has its own standard deviation with the prior `sd`.
     `lags` is as for `SpikeSlab`.

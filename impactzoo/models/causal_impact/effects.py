@@ -13,7 +13,7 @@ from impactzoo.counterfactual.summary import excludes_zero, quantiles
 
 
 def effect_paths(actual: xr.DataArray, counterfactual: xr.DataArray) -> xr.Dataset:
-    """`pointwise` φ_t = y_t − ỹ_t, its `cumulative` sum, and that sum's `running_average`."""
+    """Return `pointwise` φ_t = y_t − ỹ_t, its `cumulative` sum and its `running_average`."""
     counterfactual = counterfactual.transpose(..., "time")
     pointwise = actual.to_numpy() - counterfactual.to_numpy()
     cumulative = pointwise.cumsum(axis=-1)
@@ -29,7 +29,7 @@ def effect_paths(actual: xr.DataArray, counterfactual: xr.DataArray) -> xr.Datas
 
 
 def effect_totals(actual: xr.DataArray, counterfactual: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The totals A and C, the effect A − C, its average a row, and the fraction (A − C)/|C|.
+    """Return the actual and counterfactual totals A and C, A − C, its row mean, and (A − C)/|C|.
 
     Dividing by |C| keeps the effect's sign when the series is negative.
     """
@@ -37,7 +37,7 @@ def effect_totals(actual: xr.DataArray, counterfactual: xr.DataArray) -> dict[st
 
 
 def totals_of(actual: np.ndarray, baseline: Any) -> dict[str, Any]:
-    """The same from draws of C, labelled or not."""
+    """Return what `effect_totals` does, from `baseline`: draws of the counterfactual total."""
     effect = actual.sum() - baseline
     return {
         "actual_total": np.isnan(baseline) * 0 + actual.sum(),  # With the draws' shape and labels.
@@ -49,7 +49,7 @@ def totals_of(actual: np.ndarray, baseline: Any) -> dict[str, Any]:
 
 
 def tail_probability(effect: xr.DataArray) -> float:
-    """(1 + the draws on the rarer side of 0) / (draws + 1): one-sided, and never exactly 0."""
+    """Return (1 + draws on the rarer side of 0) / (draws + 1), a one-sided probability above 0."""
     values = effect.to_numpy()
     if np.isnan(values).any():
         return np.nan

@@ -14,7 +14,10 @@ ENOUGH_DRAWS = 200
 
 
 def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
-    """At the posterior's centre, standardised. The first few only find the states, and are NaN."""
+    """Return the standardised one-step forecast errors at central values of the parameters.
+
+    The first few errors, one for each state, only initialise the filter and are NaN.
+    """
     names = [name for name, _ in series.shapes if name in draws]
     center = {name: np.sort(draws[name][0, :ENOUGH_DRAWS], 0) for name in names}
     center = {name: values[len(values) // 2] for name, values in center.items()}
@@ -24,7 +27,7 @@ def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
     fitted = np.flatnonzero(series.observed)
     errors = np.full(len(residuals), np.nan)
     if series.blocks == (RandomWalk("level", 1),) and center.keys() >= {"level_sd", "noise_sd"}:
-        errors[fitted] = _of_a_level(center, series, fitted, residuals[fitted])
+        errors[fitted] = _local_level_errors(center, series, fitted, residuals[fitted])
     else:
         with TRACING, jax.enable_x64(True):
             error, sd = jax.device_get(_filtered(center, series, residuals))
@@ -34,7 +37,7 @@ def one_step_errors(draws: Draws, series: Series) -> np.ndarray:
 
 
 def forecasts(draws: Draws, series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and sd (draw, row) of each observed row, given those before it and each draw."""
+    """Return each draw's one-step forecast mean and sd of the observed rows, as (draw, row)."""
     values = {name: np.concatenate(draws[name]) for name, _ in series.shapes if name in draws}
     residuals = np.tile(series.response, (len(np.concatenate(next(iter(draws.values())))), 1))
     if series.inclusion.size:
@@ -53,10 +56,10 @@ def _filtered(center: Sites, series: Series, residuals: Array) -> tuple[Array, A
     return errors[:, 0], precision**-0.5
 
 
-def _of_a_level(
+def _local_level_errors(
     center: Draws, series: Series, rows: np.ndarray, residuals: np.ndarray
 ) -> list[float]:
-    """The same filter on plain floats, which spares the simplest model a compilation."""
+    """Return a local level's standardised errors, filtering on floats to avoid a compilation."""
     noise = float(center["noise_sd"]) ** 2
     drift = float(center["level_sd"]) ** 2
     mean = float(series.initial_mean[0])

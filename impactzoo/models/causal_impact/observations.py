@@ -1,4 +1,4 @@
-"""From a table to checked arrays on a regular grid of times."""
+"""Checks the user's table and converts it to arrays on a regular grid of times."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Observations:
 
     times: pd.Index
     steps: np.ndarray
-    """Each row's place on the regular grid, from 0."""
+    """Each row's index on the regular grid of times, counted from 0."""
     pre: np.ndarray
     post: np.ndarray
     actual: np.ndarray
@@ -42,7 +42,7 @@ class Observations:
     response: np.ndarray
     """The response on the modelled scale. NaN outside the pre-period, which alone is fitted."""
     controls: np.ndarray
-    """(row, regressor), on the modelled scale."""
+    """The regressors' values on the modelled scale, of shape (row, regressor)."""
     regressors: tuple[Regressor, ...]
     inputs: dict[str, np.ndarray]
     """The response and the controls as given, with the rows that only a lag reads."""
@@ -139,7 +139,7 @@ def _periods(model: CausalImpact, timeline: Timeline) -> tuple[np.ndarray, np.nd
 
 
 def control_names(model: CausalImpact, table: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """The controls, and a note on each column that was passed over for having no heading."""
+    """Return the controls' names, and a note on each column skipped for having no heading."""
     if model.controls is not None:
         return list(model.controls), []
     numeric = numeric_names(table, besides={model.response, *filter(None, [model.time])})
@@ -155,7 +155,7 @@ def control_names(model: CausalImpact, table: pd.DataFrame) -> tuple[list[str], 
 def _regressors(
     model: CausalImpact, inputs: dict[str, np.ndarray], timeline: Timeline
 ) -> tuple[list[Regressor], np.ndarray]:
-    """Each control at each of its lags, in time order. NaN where a lag reaches no row."""
+    """Return each control at each lag, in time order, with NaN where the lagged row is absent."""
     _check_mentions(model, list(inputs))
     regressors, columns = [], [np.empty((len(timeline.steps), 0))]
     for control, values in inputs.items():

@@ -29,7 +29,7 @@ AnyPart = TypeVar("AnyPart", bound=Part)
 ANY_CORRELATION = uniform(-1, 1)
 ANY_NOISE = log_normal(0.2, 1.2)
 SLAB_SD = Fixed(0.5)
-"""The size of a coefficient, where the preset gives its prior no weight in observations."""
+"""The prior sd of a coefficient, used when the slab has no weight g in observations."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Preset:
     """Whether, unstandardised, dynamic coefficients start at N(0, 1) in the data's own units."""
 
     def fill(self, part: AnyPart) -> AnyPart:
-        """The part with this preset's choice wherever it has None."""
+        """Return a copy of `part` with each field that is None set to this preset's default."""
         own: dict[type, dict[str, Any]] = {
             LocalLevel: {"sd": self.level_sd},
             LocalLinearTrend: {"initial_slope_sd": 1.0},
@@ -126,7 +126,7 @@ PRESETS = {
 
 
 class Choices(NamedTuple):
-    """A model's parts with no prior left open. The trend is the first component."""
+    """A model's components, regression and noise with every prior set. The trend comes first."""
 
     components: tuple[Component, ...]
     regression: SpikeSlab | DynamicRegression | None

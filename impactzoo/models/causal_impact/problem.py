@@ -1,4 +1,4 @@
-"""The model bound to its data: arrays in standard units go out, and labelled draws come back."""
+"""Binds the model to its data: builds the samplers' standardised arrays and labels their draws."""
 
 from __future__ import annotations
 
@@ -47,10 +47,12 @@ if TYPE_CHECKING:
 
 
 class CausalImpactProblem(Problem):
-    def __init__(self, model: CausalImpact, data: Observations, blind: bool = False) -> None:
-        """`blind` keeps the later controls out of the priors, even under R's."""
+    def __init__(
+        self, model: CausalImpact, data: Observations, pre_period_only: bool = False
+    ) -> None:
+        """With `pre_period_only`, later controls never scale the priors, even in the R preset."""
         preset = PRESETS[model.priors]
-        preset = replace(preset, scales_from_all_rows=False) if blind else preset
+        preset = replace(preset, scales_from_all_rows=False) if pre_period_only else preset
         self.model, self.data = model, data
         self.choices = model._choices[bool(data.regressors)]
         self.units = Units.of(data, preset, model.standardize)
@@ -61,7 +63,7 @@ class CausalImpactProblem(Problem):
 
     @cached_property
     def args(self) -> tuple[Any, ...]:
-        """NUTS cannot sample which controls are included, so here few candidates are summed out."""
+        """The program's arguments. NUTS cannot sample inclusion, so it is summed out if cheap."""
         series = self.series
         subsets = possible_subsets(series.inclusion)
         return replace(series, response=None, subsets=subsets), series.response
@@ -177,7 +179,7 @@ class CausalImpactProblem(Problem):
         }
 
     def _response(self, standard: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
-        """Paths are the bulk of a fit's memory, so they are converted in place."""
+        """Convert standardised paths to the response's units, in place because they are large."""
         path = self._rows(standard)
         path *= self.units.scale
         path += self.units.center
@@ -187,7 +189,7 @@ class CausalImpactProblem(Problem):
         return (*SAMPLE, "time"), path
 
     def _parameters(self, draws: Draws) -> xr.Dataset:
-        """Every site in the units of the modelled response, and of the controls."""
+        """Return the draws converted to the units of the modelled response and the controls."""
         units, count = self.units, len(self.data.regressors)
         per_control = units.scale / units.control_scale
         paths = {block.name for block in self.series.blocks} | {"slope"}
@@ -216,14 +218,14 @@ class CausalImpactProblem(Problem):
             variables[name] = ((*SAMPLE, *dims), values)
 
         if trend := variables.get(self.choices.components[0].name):
-            # The trend takes the centre of the data, and any intercept.
+            # Add the response's centre, and any intercept, back into the trend.
             intercept = draws["coefficient"][..., count:].sum(-1) if "included" in draws else 0
             _, path = trend
             path += np.asarray(units.center + units.scale * intercept)[..., None]
         return self._dataset(**variables)
 
     def _rows(self, on_grid: np.ndarray) -> np.ndarray:
-        """The data's own rows of a path. It is a view unless some times are absent."""
+        """Select the data's rows from a path on the grid: a view, unless some times are absent."""
         steps = self.data.steps
         return on_grid[:, :, : len(steps)] if steps[-1] < len(steps) else on_grid[:, :, steps]
 

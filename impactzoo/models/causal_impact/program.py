@@ -40,23 +40,23 @@ class Series:
     """Each parameter's name and shape."""
     priors: dict[str, PriorTree]
     response: Any
-    """(time,). The samplers read it here, but the program takes it as its second argument."""
+    """The response, (time,). Samplers read it here, but the program takes it as an argument."""
     observed: Any
-    """Which of the first rows are fitted. No row beyond its length is."""
+    """A mask of the fitted rows. It may be shorter than the grid: later rows are not fitted."""
     loadings: Any
-    """Z, (time, state)."""
+    """The observation vectors Z, of shape (time, state)."""
     initial_mean: Any
     initial_sd: Any
     regressors: Any
-    """X, (time, column), for constant coefficients. It may have no columns."""
+    """The design matrix X for constant coefficients, (time, column). It may have no columns."""
     inclusion: Any
-    """π."""
+    """The prior probability π that each column is included."""
     slab_precision: Any
-    """Ω."""
+    """The coefficients' prior precision Ω, before it is scaled."""
     slab_mean: Any
-    """b, or None for 0."""
+    """The coefficients' prior mean b, or None if it is 0."""
     subsets: Any = None
-    """(subset, column): every possible value of `included`, to sum it out. None samples it."""
+    """Every possible value of `included`, (subset, column), to sum it out, or None to sample it."""
 
 
 MOST_SUMMED_OUT = 8
@@ -64,6 +64,7 @@ MOST_SUMMED_OUT = 8
 
 
 def structural_time_series(series: Series, response: Any = None) -> None:
+    """The model as a NumPyro program. It simulates if its last argument, `response`, is absent."""
     values = parameters(series)
     included = None
     if series.subsets is None and series.inclusion.size:
@@ -86,7 +87,7 @@ def possible_subsets(inclusion: np.ndarray) -> np.ndarray | None:
 
 
 def with_inclusion(key: Array, draw: Sites, series: Series) -> Sites:
-    """A draw of the program with `included`, which is drawn now if the program summed it out."""
+    """Return the draw with `included`, sampling it now if the program summed it out."""
     if not series.inclusion.size:
         return draw
     if series.subsets is None:
@@ -97,12 +98,12 @@ def with_inclusion(key: Array, draw: Sites, series: Series) -> Sites:
 
 
 def _within_prior(series: Series, drawn: Array) -> Array:
-    """NumPyro keeps probabilities off 0 and 1, but the data must not overrule those."""
+    """Force columns with prior probability 0 or 1 out or in, since NumPyro clips those values."""
     return ((drawn == 1) | (series.inclusion == 1)) & (series.inclusion > 0)
 
 
 def parameters(series: Series) -> Sites:
-    """The standard deviations and the like (eq. 2.7 and 2.11)."""
+    """Sample the standard deviations and other parameters from their priors (eq. 2.7 and 2.11)."""
     values: Sites = {}
     for name, shape in series.shapes:
         if prior := series.priors[name].get("ZeroOrSizeable"):
@@ -116,7 +117,7 @@ def parameters(series: Series) -> Sites:
 
 
 class Response(dist.Distribution):
-    """The response, given the parameters and which controls are included, or None for any."""
+    """The response's distribution given the parameters and `included`, which None sums out."""
 
     support = dist.constraints.real_vector
 
@@ -142,7 +143,7 @@ class Response(dist.Distribution):
         return signal + system.noise_sd * noise
 
     def joint_log_probs(self, value: Array) -> Array:
-        """log p(response, included) for each of the series' possible subsets."""
+        """Return log p(response, included) for each of the series' possible subsets."""
         series = self.series
         gram, log_determinant = whiten(series, self.system, value)
         evidence = jax.vmap(partial(spike_slab.log_evidence, gram, self.slab))(series.subsets)
@@ -157,7 +158,7 @@ class Response(dist.Distribution):
 
 
 def complete(key: Array, draw: Sites, series: Series) -> Sites:
-    """A draw with its coefficients, each component's path and the counterfactual (eq. 2.14)."""
+    """Add the coefficients, each component's path and the counterfactual to a draw (eq. 2.14)."""
     values = with_constants(series, draw)
     system, count = state_space(series, values), len(series.observed)
     initial, later, unit_coefficients, noise, fitted_noise = _normals(key, series, count)
@@ -186,7 +187,7 @@ def complete(key: Array, draw: Sites, series: Series) -> Sites:
 
 
 def state_space(series: Series, values: Sites) -> kalman.System:
-    """The blocks side by side."""
+    """Combine the blocks into one block-diagonal state space system."""
 
     def advance(state: Array, time: Array) -> Array:
         return jnp.concatenate(
@@ -219,7 +220,7 @@ def whiten(series: Series, system: kalman.System, response: Array) -> tuple[Arra
 
 
 def with_constants(series: Series, draw: Sites) -> Sites:
-    """A draw's parameters, and those that the priors fix."""
+    """Return every parameter's value: from the draw, or from its prior if that fixes it."""
     return {
         name: draw[name] if name in draw else parameter(name, series.priors[name], shape)
         for name, shape in series.shapes
@@ -227,7 +228,7 @@ def with_constants(series: Series, draw: Sites) -> Sites:
 
 
 def guess(series: Series) -> Sites:
-    """Where chains start: at the guess of each prior that has one."""
+    """Return starting values for the chains: a central value of each prior that has one."""
     values = {}
     for name, prior in series.priors.items():
         if gamma := prior.get("RootInverseGamma"):
@@ -247,7 +248,7 @@ def _spans(series: Series) -> Iterator[tuple[Block, slice]]:
 
 
 def _spread(series: Series, parts: list[Array]) -> Array:
-    """One value for each shocked state of each block, with 0 for the other states."""
+    """Join the blocks' values into one state vector, with 0 for states without an innovation."""
     return jnp.concatenate(
         [
             jnp.pad(part, (0, block.size - block.shocked))
@@ -257,7 +258,7 @@ def _spread(series: Series, parts: list[Array]) -> Array:
 
 
 def _normals(key: Array, series: Series, *more: int) -> list[Array]:
-    """Standard normals for α_1, the η_t, β, the ε_t, and any more.
+    """Draw standard normals for α_1, the η_t, β, the ε_t, and an array of each size in `more`.
 
     They come from one call, since each call of the generator adds to the time to compile. The
     barrier stops XLA from computing them again inside each operation that reads them.
@@ -271,7 +272,7 @@ def _normals(key: Array, series: Series, *more: int) -> list[Array]:
 def _prior_shocks(
     series: Series, system: kalman.System, initial: Array, later: Array
 ) -> tuple[Array, Array]:
-    """α_1 and the η_t under their prior, from standard normals."""
+    """Transform standard normals into a draw of α_1 and the η_t from their prior."""
     ends = np.cumsum([block.shocked for block in series.blocks])
 
     def disturbance(time: Array, normals: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A causal impact fit in plain words."""
+"""Writes the `Report` that describes a causal impact fit in plain words."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _LABELS = {
 def impact_report(
     fit: CausalImpactFit, summary: pd.DataFrame, rows: pd.DataFrame, interval: float
 ) -> Report:
-    """The page for the given rows of the summary.
+    """Return the report on the quantities in `summary`.
 
     Estimates are medians: unlike means they agree across the table's rows, and stay inside their
     intervals however skewed the draws are.

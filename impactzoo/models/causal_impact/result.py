@@ -46,7 +46,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         """The post-period's totals and effects, in the response's units.
 
         The rows are `actual_total`, `counterfactual_total`, `total_effect`, `average_effect`
-        (a row) and `relative_effect` (a fraction of the counterfactual total's size).
+        (per row) and `relative_effect` (a fraction of the counterfactual total's size).
         """
         return summarize(self._totals, interval)
 
@@ -60,7 +60,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return tail_probability(self._totals["total_effect"])
 
     def inclusion(self, interval: float = 0.95) -> pd.DataFrame:
-        """A row a control: the `probability` that it is in the model, and its `prior`.
+        """Return, for each control, the `probability` that it is in the model and its `prior`.
 
         The other columns summarise its coefficient on the modelled scale, which is 0 in draws
         that leave it out. A dynamic regression includes every control, and its coefficients are
@@ -104,7 +104,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return run_placebos(self, whole_number("dates", dates, 0), interval, usual | options)
 
     def plot(self, interval: float = 0.95) -> Figure:
-        """The paper's three panels: data and counterfactual, their difference, and its sum."""
+        """Plot the paper's three panels: data and counterfactual, their difference, and its sum."""
         from impactzoo.models.causal_impact.plots import impact_figure
 
         counterfactual = self.idata["posterior_predictive"].dataset["counterfactual"]
@@ -117,14 +117,14 @@ class CausalImpactFit(Fit["CausalImpact"]):
         )
 
     def plot_components(self, interval: float = 0.95) -> Figure:
-        """A panel for each of `components()`."""
+        """Plot each path of `components()` in its own panel."""
         from impactzoo.models.causal_impact.plots import components_figure
 
         paths = {str(name): summarize_along(x, interval) for name, x in self.components().items()}
         return components_figure(self.model, self._rows(), paths, interval)
 
     def plot_inclusion(self) -> Figure:
-        """Each control's probability of being in the model, beside its prior."""
+        """Plot each control's probability of being in the model, beside its prior."""
         from impactzoo.models.causal_impact.plots import inclusion_figure
 
         return inclusion_figure(self.inclusion())
@@ -151,7 +151,7 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return Observed(self._rows()["response"].to_numpy()[self._fitted], discrete=False)
 
     def predictive(self, rows: pd.DataFrame | None) -> tuple[Predictive, np.ndarray]:
-        """Given each draw's paths."""
+        """Return the fitted rows' distribution given each draw's paths, and the observed values."""
         paths = (
             x.transpose("chain", "draw", "time").to_numpy() for x in self.components().values()
         )

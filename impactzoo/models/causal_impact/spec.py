@@ -110,7 +110,7 @@ class CausalImpact(Model["CausalImpactFit"]):
         check_one_role([self.response, *(self.controls or ()), self.time])
 
     def with_components(self, *extra: Component) -> CausalImpact:
-        """A copy with more components, beside its own or else the preset's."""
+        """Return a copy with `extra` added to its components, or to the preset's if it has none."""
         present = PRESETS[self.priors].components if self.components is None else self.components
         return replace(self, components=(*present, *extra))
 
@@ -133,13 +133,13 @@ class CausalImpact(Model["CausalImpactFit"]):
             lengths: Campaigns' lengths in rows. By default, from 1/16 to 1/2 of the pre-period's.
             target: The chance at which a lift counts as detectable.
             interval: An effect is detected when this interval of its total excludes 0.
-            options: Those of `fit`.
+            options: Passed on to `fit`.
         """
         return find_power(self, self._as_table(data), lifts, lengths, target, interval, options)
 
     @cached_property
     def _choices(self) -> dict[bool, Choices]:
-        """By whether there are controls."""
+        """The model's parts with all priors filled in, keyed by whether there are controls."""
         return {has_controls: resolve(self, has_controls) for has_controls in (False, True)}
 
     def __str__(self) -> str:

@@ -43,7 +43,7 @@ def test_it_agrees_with_gibbs_and_a_planted_bug_does_not(monkeypatch):
     assert_agree(against_draws(draws(), gibbs))
     rotate = level_kernel.Rotated.of
     monkeypatch.setattr(
-        level_kernel.Rotated, "of", lambda *a: (r := rotate(*a))._replace(reach=r.reach + 1)
+        level_kernel.Rotated, "of", lambda *a: (r := rotate(*a))._replace(last_row=r.last_row + 1)
     )
     assert_disagree(against_draws(draws(), gibbs))
 
@@ -63,10 +63,10 @@ def test_its_density_is_the_programs_summed_over_subsets(float64):
         plain = jax.vmap(jax.vmap(density, (None, None, 0)), (0, 0, None))(
             noise_sd, level_sd, subsets
         )
-        return level_kernel._price(data, weights, np.log([level_sd / noise_sd, noise_sd])), plain
+        return level_kernel._evaluate(data, weights, np.log([level_sd / noise_sd, noise_sd])), plain
 
-    priced, plain = both()
-    difference = priced.log_density - logsumexp(plain, axis=1) - np.log(noise_sd * level_sd)
+    evaluated, plain = both()
+    difference = evaluated.log_density - logsumexp(plain, axis=1) - np.log(noise_sd * level_sd)
     np.testing.assert_allclose(np.ptp(difference), 0, atol=1e-9)
 
 

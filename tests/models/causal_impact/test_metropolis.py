@@ -15,9 +15,9 @@ ROOTS = np.array([[[0.3, 0], [0.2, 1]], [[2, 0], [-1, 0.5]], [[0.6, 0], [0, 0.6]
 CENTERS = np.array([[-1.0, 0.5], [0, 0], [1.5, -1]])
 
 
-def chances_of_being_normal(stride, share_of_the_ratio):
+def chances_of_being_normal(step_size, share_of_the_ratio):
     weight, inverses = np.array([0.2, 0.5, 0.3]), np.linalg.inv(ROOTS)
-    proposal = Proposal(*map(jnp.asarray, (weight, CENTERS, ROOTS, inverses, np.log(stride))))
+    proposal = Proposal(*map(jnp.asarray, (weight, CENTERS, ROOTS, inverses, np.log(step_size))))
     random = np.random.default_rng(0)
     start = position = random.normal(size=(CHAINS, 2))
     for _ in range(STEPS):
@@ -34,9 +34,9 @@ def chances_of_being_normal(stride, share_of_the_ratio):
 move = jax.jit(jax.vmap(Proposal.move, (None, 0, 0, 0)))
 
 
-@pytest.mark.parametrize("stride", [0.3, 0.7, 1.0])
-def test_independent_draws_of_a_normal_stay_normal(stride):
-    assert min(chances_of_being_normal(stride, share_of_the_ratio=1)) > 0.001
+@pytest.mark.parametrize("step_size", [0.3, 0.7, 1.0])
+def test_independent_draws_of_a_normal_stay_normal(step_size):
+    assert min(chances_of_being_normal(step_size, share_of_the_ratio=1)) > 0.001
 
 
 def test_a_slightly_wrong_ratio_is_caught():

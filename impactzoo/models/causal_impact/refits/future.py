@@ -1,7 +1,7 @@
-"""Leave-future-out: each late row of the pre-period, forecast one step ahead from those before it.
+"""Leave-future-out cross-validation: scores one-step forecasts of the pre-period's late rows.
 
-The model is refitted at a few origins, and sees nothing after one, not even for its scaling. Up to
-the next origin, the filter takes in each row once it is scored, and smoothed importance weights
+The model is refitted at a few forecast origins, and no later data enter a refit or its scaling. Up
+to the next origin, the filter takes in each row once it is scored, and smoothed importance weights
 update the parameters (Bürkner, Gabry and Vehtari 2020).
 """
 
@@ -69,13 +69,13 @@ def future_scores(
             elpd=logsumexp(densities + weights, axis=0), pareto_k=k, unreliable=not diagnosis.ok
         )
 
-    def target(place: int) -> Any:
+    def task(place: int) -> Any:
         return problems[place].sampling_task(settings.sampler)
 
-    return pd.concat(sample_each(range(len(windows)), target, score, settings, progress))
+    return pd.concat(sample_each(range(len(windows)), task, score, settings, progress))
 
 
 def _bound(fit: CausalImpactFit, table: pd.DataFrame, window: pd.Index) -> CausalImpactProblem:
     before = table.index[table.index < window[0]][-1]
     model = on_grid(fit.model, table, (window[0], window[0]), (0, before))
-    return CausalImpactProblem(model, observe(model, table), blind=True)
+    return CausalImpactProblem(model, observe(model, table), pre_period_only=True)

@@ -1,6 +1,7 @@
-"""The same model on other periods or another response, for placebos, power and comparison.
+"""Restates a model for other periods or another response, for placebos, power and comparison.
 
-Their tables are indexed by each row's place on the grid, so a period is a pair of whole numbers.
+The tables here are indexed by each row's step on the time grid, so a period is a pair of whole
+numbers.
 """
 
 from __future__ import annotations
@@ -17,20 +18,20 @@ if TYPE_CHECKING:
 
 
 def fitted_table(idata: xr.DataTree) -> pd.DataFrame:
-    """The response and the controls as they were given. Rows below 0 are there for the lags."""
+    """Return the response and controls as given. Rows with a negative index only supply lags."""
     inputs = idata["constant_data"].dataset["inputs"]
     columns = list(map(str, inputs["column"].values))
     return pd.DataFrame(inputs.to_numpy(), inputs["input_step"].to_numpy(), columns)
 
 
 def period(idata: xr.DataTree, name: str) -> pd.Index:
-    """The places of the modelled rows in "pre" or "post"."""
+    """Return the grid steps of the modelled rows in the period `name`, "pre" or "post"."""
     constants = idata["constant_data"].dataset
     return pd.Index(constants["step"].to_numpy()[constants[name].to_numpy()])
 
 
 def on_grid(model: CausalImpact, table: pd.DataFrame, post: Any, pre: Any = None) -> CausalImpact:
-    """The model for a table whose first column is the response and whose others are controls."""
+    """Adapt the model to a table whose first column is the response and the rest controls."""
     response, *controls = table.columns
     regression: Any = model.regression
     mentions = {field.name: getattr(regression, field.name) for field in fields(regression)}

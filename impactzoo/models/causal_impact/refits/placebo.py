@@ -1,4 +1,4 @@
-"""The same analysis where there can be no effect: at earlier dates, and on the controls."""
+"""Placebo checks, which refit where there can be no effect: at earlier dates, and on controls."""
 
 from __future__ import annotations
 
@@ -25,10 +25,11 @@ FEWEST_ROWS = 10
 
 @dataclass(frozen=True, repr=False)
 class Placebos(Presentable):
-    """Pretend effects beside the real one.
+    """The effects estimated by the placebo checks, together with the real effect.
 
     `table` has the average effect of each, by `kind` ("real", "date" or "control") and `name`. Its
-    `score` is the median over the reach of its interval toward 0, so beyond ±1 it is an `alarm`.
+    `score` is the median divided by its distance to the interval's bound on the side of 0. Beyond
+    ±1 the interval excludes 0, and `alarm` is True.
     """
 
     table: pd.DataFrame
@@ -41,18 +42,18 @@ class Placebos(Presentable):
 
     @property
     def rank(self) -> int:
-        """The real effect's place by the size of its score: 1 if no placebo reaches it."""
+        """The real effect's rank by absolute score, which is 1 if every placebo's is smaller."""
         sizes = self.table["score"].abs()
         return int((sizes >= sizes.iloc[0]).sum())
 
     def plot(self) -> Figure:
-        """Each effect in units of its own uncertainty."""
+        """Plot each effect in units of its own uncertainty."""
         from impactzoo.models.causal_impact.plots import placebo_figure
 
         return placebo_figure(self.table, self.interval)
 
     def _as_report(self, interval: float | None = None) -> Report:
-        """At the interval that `placebo` was given."""
+        """Return the report. It ignores `interval` and uses the one given to `placebo`."""
         placebos, level = self.table[1:], percentage(self.interval)
         verdict = (
             f"Of {count(len(placebos), 'placebo')}, {placebos['alarm'].sum()} showed an effect "
@@ -90,7 +91,7 @@ def run_placebos(
     for start in sorted(set(starts.astype(int))):
         key = ("date", span(rows.index[[start]]))
         window = pre[start : start + length]
-        # The later rows stay, unfitted, so that the refits have one length.
+        # Keep the later rows, unfitted, so that all the refits have the same length.
         earlier = table.loc[: pre[-1]]
         missing = earlier.loc[window].iloc[:, 0].isna()
         if missing.all():

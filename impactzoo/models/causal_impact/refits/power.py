@@ -1,4 +1,4 @@
-"""The chance of detecting a lift, before the campaign has run.
+"""Power analysis: the chance of detecting a lift, computed before the campaign has run.
 
 The fit uses the pre-period alone, so its interval for the untreated total is known beforehand. A
 lift is detected when the lifted total falls outside that interval, and the draws say how often.
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Power(Presentable):
-    """`table` is the chance of detection, by campaign `length` and, across, by `lift`.
+    """A power analysis. `table` has the chance of detection by `length` (row) and `lift` (column).
 
     `smallest_lift` is, by length, the rise that is detected with the chance `target`.
     """
@@ -42,13 +42,13 @@ class Power(Presentable):
     cautions: tuple[str, ...]
 
     def plot(self) -> Figure:
-        """The chance of detection against the lift, a line for each length."""
+        """Plot the chance of detection against the lift, with one line for each length."""
         from impactzoo.models.causal_impact.plots import power_figure
 
         return power_figure(self.table, self.target)
 
     def _as_report(self, interval: float | None = None) -> Report:
-        """At the interval that `power` was given."""
+        """Return the report. It ignores `interval` and uses the one given to `power`."""
         best, target = self.smallest_lift.idxmin(), percentage(self.target)
         verdict = (
             f"The smallest lift detected with a chance of {target} is "
@@ -118,7 +118,7 @@ def find_power(
 
 
 def _pre_period(model: CausalImpact, data: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
-    """The response and the controls by step, and their times. `post` may lie beyond the data."""
+    """Return the pre-period's columns by grid step, and its times. `post` may follow the data."""
     if isinstance(model.post, dict) or isinstance(model.pre, dict):
         raise DataError("power is for one data set. Give one period.")
     timeline = read_timeline(data, model.time)
@@ -138,7 +138,7 @@ def _pre_period(model: CausalImpact, data: pd.DataFrame) -> tuple[pd.DataFrame, 
 
 
 def _continued(model: CausalImpact, past: pd.Series, rows: int) -> np.ndarray:
-    """A straight trend carried on, with the latest departures from it retraced."""
+    """Extend a column by `rows`: its linear trend plus its latest residuals in reverse order."""
     known = past.dropna()
     logged = model.transform == "log" and (known > 0).all()
     values = np.log(known) if logged else known

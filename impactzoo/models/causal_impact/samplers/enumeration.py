@@ -1,4 +1,4 @@
-"""A regression on few candidates, with every subset priced at once.
+"""Spike-and-slab regression on a few candidates, which evaluates every subset of them at once.
 
 The last axis of every array runs over independent problems, so each operation is one long
 vectorised loop. That is many times faster than a loop over small matrices. A system is the matrix
@@ -10,7 +10,10 @@ from jax import Array
 
 
 def eliminate(system: Array, where: Array | bool = True) -> Array:
-    """The system (..., row, row, problem) with its first column integrated out, or else dropped."""
+    """Remove the first column of a system: integrate it out if `where`, and otherwise drop it.
+
+    The system has the shape (..., row, row, problem).
+    """
     first = system[..., :1, 1:, :]
     return system[..., 1:, 1:, :] - first.swapaxes(-2, -3) * (
         first * (where / system[..., :1, :1, :])
@@ -18,7 +21,10 @@ def eliminate(system: Array, where: Array | bool = True) -> Array:
 
 
 def subsets(system: Array) -> tuple[Array, Array]:
-    """|P_γ| and the residual square, (subset, problem). Bit j of a subset's number is column j."""
+    """Return |P_γ| and the residual sum of squares of every subset γ, each as (subset, problem).
+
+    Bit j of a subset's index says whether it includes column j.
+    """
     systems, determinants = system[None], jnp.ones_like(system[0, :1])
     for _ in range(len(system) - 1):
         determinants = jnp.concatenate([determinants, determinants * systems[:, 0, 0]])
@@ -27,7 +33,7 @@ def subsets(system: Array) -> tuple[Array, Array]:
 
 
 def choose(weights: Array, uniforms: Array) -> Array:
-    """A subset (column, problem) drawn by its weight, with one uniform number a column."""
+    """Draw a subset by its weight, as a mask (column, problem), using one uniform per column."""
     included = []
     for uniform in uniforms:
         without, within = jnp.split(weights, 2)
@@ -37,7 +43,7 @@ def choose(weights: Array, uniforms: Array) -> Array:
 
 
 def coefficients(system: Array, included: Array, normals: Array) -> Array:
-    """β (column, problem) given the subset, as a function of standard normals."""
+    """Transform standard normals into a draw of β, (column, problem), given the subset."""
     rows = []
     for inside in included:
         rows.append(system[0])

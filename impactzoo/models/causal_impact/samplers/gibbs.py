@@ -2,8 +2,8 @@
 
 The paper's sampler draws the variances and the coefficients given the path of the states, and
 they are so tied to that path that it needs about thirty sweeps for one effective draw. Here a
-sweep proposes all the continuous parameters at once and prices them by one Kalman pass over the
-response and the controls together. The Gram matrix from that pass then prices every change in
+sweep proposes all the continuous parameters at once and evaluates them by one Kalman pass over the
+response and the controls together. The Gram matrix from that pass then evaluates every change in
 which controls are included. The target is the posterior of `structural_time_series`.
 """
 
@@ -30,17 +30,17 @@ from impactzoo.models.causal_impact.samplers.metropolis import TARGET_ACCEPTANCE
 
 WINDOW_ENDS = (0.06, 0.14, 0.26, 0.44, 0.68, 1.0)
 SEARCH, LEAP = 0.4, 2.0
-"""For this share of the warm-up, half the proposals are leaps of this size. Under a firm prior on
-the level, the posterior's main mode can lie far from the prior's guess."""
+"""For the first SEARCH share of warm-up, half the proposals are random jumps with sd LEAP. Under a
+strong prior on the level, the posterior's main mode can lie far from the prior's guess."""
 SHORT_SERIES = 200
 ALLOWANCE = 0.15
 """Two standard errors of an autocorrelation, in the default warm-up's last window."""
 RARE_FLIPS = 0.03
-"""A control that is nearly always in or out has this variance or less, and sets no pace."""
+"""An inclusion indicator with at most this variance is ignored in choosing the sweeps per draw."""
 
 
 class Evaluation(NamedTuple):
-    """A point, and all that is known about the posterior there."""
+    """A position, with its parameter values and the terms of the log posterior there."""
 
     position: Array
     values: Sites
@@ -50,7 +50,7 @@ class Evaluation(NamedTuple):
 
     @property
     def log_density(self) -> Array:
-        """Up to the prior of the inclusion."""
+        """The log posterior density, without the prior probability of the included controls."""
         return self.log_base + self.tableau.log_evidence()
 
     @property
@@ -69,7 +69,7 @@ class Tuning(NamedTuple):
     sweeps: Array
     proposal: Proposal
     regions: Moments
-    """Of every sweep's position since the early windows, with a first axis for the regions."""
+    """The moments of the positions since the early windows, with a first axis for the regions."""
     mixing: Mixing
 
 
@@ -152,7 +152,7 @@ def _evaluate(series: Series, position: Array, included: Array) -> Evaluation:
 def _sweep(
     key: Array, series: Series, current: Evaluation, proposal: Proposal, searching: Array
 ) -> tuple[Evaluation, Array]:
-    """The parameters given the inclusion, then the reverse. Also the chance of acceptance."""
+    """Update the parameters, then the inclusion. Return the point and acceptance probability."""
     normal_key, uniform_key = jax.random.split(key)
     columns = series.inclusion.size
     normals = jax.random.normal(normal_key, (proposal.normals_needed,))
@@ -180,7 +180,9 @@ def _stats(series: Series, current: Evaluation, acceptance_rate: Array, sweeps: 
 
 
 def _fewest_sweeps(series: Series, proposal: Proposal) -> Array:
-    """A window can miss the tails, where a joint proposal sticks more the larger it is.
+    """Return the minimum sweeps per draw, which grows with the number of parameters.
+
+    A warm-up window can miss the tails, where a larger joint proposal is rejected more often.
 
     A short series leaves long tails to sds that are multiples of the noise, and is cheap to sweep.
     """
@@ -192,10 +194,10 @@ def _fewest_sweeps(series: Series, proposal: Proposal) -> Array:
 def _tune(
     series: Series, tuning: Tuning, before: Evaluation, after: Evaluation, acceptance_rate: Array
 ) -> Tuning:
-    """One step of warm-up. Each window refits the proposal and the sweeps a draw."""
+    """Adapt for one warm-up step. At a window's end, refit the proposal and the sweeps per draw."""
     tuning = tuning._replace(
         steps=tuning.steps + 1,
-        proposal=tuning.proposal.restride(acceptance_rate, tuning.mixing.values.size),
+        proposal=tuning.proposal.adapt_step_size(acceptance_rate, tuning.mixing.values.size),
         mixing=tuning.mixing.add(before.monitored, after.monitored),
     )
 

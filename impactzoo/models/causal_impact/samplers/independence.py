@@ -1,4 +1,4 @@
-"""Metropolis with proposals that ignore the current state, so a whole block is priced at once.
+"""Independence Metropolis: proposals ignore the current state, so many are evaluated at once.
 
 The proposal is for two coordinates. The first comes from a table that spans its whole range, so no
 mode is missed, and the second is logistic about its most likely value given the first.
@@ -14,7 +14,9 @@ DEFENSIVE = 0.03
 """The share of proposals that come from a Cauchy, so that every value can be reached."""
 
 
-class Envelope(NamedTuple):
+class GridProposal(NamedTuple):
+    """A proposal density: a histogram for the first coordinate, and a logistic for the second."""
+
     grid: Array
     """The evenly spaced centres of the first coordinate's cells."""
     chances: Array
@@ -23,7 +25,7 @@ class Envelope(NamedTuple):
     spread: Array
 
     def draw(self, uniforms: Array) -> Array:
-        """Positions (2, problem), from uniforms (3, problem)."""
+        """Transform uniforms (3, problem) into proposed positions (2, problem)."""
         width, reach, middle = self._extent()
         ends = (jnp.tri(len(self.grid)) * self.chances).sum(1)
         cell = (ends[:-1, None] < uniforms[0] / (1 - DEFENSIVE)).sum(0)
@@ -36,7 +38,7 @@ class Envelope(NamedTuple):
         return jnp.stack([first, self._along(first)[1] + deviation])
 
     def log_density(self, positions: Array) -> Array:
-        """Up to a constant."""
+        """Return the proposal's log density at each position, up to a constant."""
         (first, second), (width, reach, middle) = positions, self._extent()
         chance, center = self._along(first)
         cauchy = 1 / (jnp.pi * reach * (1 + ((first - middle) / reach) ** 2))
@@ -49,7 +51,7 @@ class Envelope(NamedTuple):
         return self.grid[1] - self.grid[0], (self.grid[-1] - self.grid[0]) / 4, self.grid.mean()
 
     def _along(self, first: Array) -> tuple[Array, Array]:
-        """The cell's chance, and the ridge, joined by straight lines."""
+        """Return the probability of the cell at `first`, and `ridge` interpolated there."""
         place = (first - self.grid[0]) / self._extent()[0]
         last = len(self.grid) - 1
         cell = jnp.round(place)
@@ -59,11 +61,14 @@ class Envelope(NamedTuple):
 
 
 def accepted(log_weights: Array, uniforms: Array) -> Array:
-    """The chain's place after each step, among points of which the first is where it starts."""
+    """Accept or reject each proposal in turn, and return the chain's index after each step.
+
+    `log_weights` is log(posterior / proposal) at the starting point, and then at each proposal.
+    """
 
     def step(current: Array, proposal: tuple[Array, Array]) -> tuple[Array, Array]:
-        place, handicapped = proposal
-        current = jnp.where(handicapped > log_weights[current], place, current)
+        place, threshold = proposal
+        current = jnp.where(threshold > log_weights[current], place, current)
         return current, current
 
     places = jnp.arange(len(log_weights))

@@ -1,4 +1,4 @@
-"""The paths behind the draws of `LevelSampler`. A batch draws them only when a fit is opened."""
+"""Draws the paths that `LevelSampler` leaves out. A batch does so only when a fit is opened."""
 
 import zlib
 
@@ -9,7 +9,7 @@ from impactzoo.models.causal_impact.program import Series
 
 
 def with_paths(draws: Draws, series: Series, post: np.ndarray) -> Draws:
-    """The draws with the `level` and the `response`, given their `last_level` and `total`."""
+    """Add `level` and `response` paths to the draws, conditional on `last_level` and `total`."""
     sites = dict(draws)
     last_level, total = sites.pop("last_level"), sites.pop("total")
     random = np.random.default_rng(zlib.crc32(np.ascontiguousarray(total).data))
@@ -36,7 +36,7 @@ def with_paths(draws: Draws, series: Series, post: np.ndarray) -> Draws:
         gain = variance / (variance + level_sd**2)
         level[row] = mean + gain * (level[row + 1] - mean) + np.sqrt(gain) * level_sd * level[row]
 
-    # A free forecast, moved by regression on how far it misses the total.
+    # Simulate a forecast, then condition it on the total by regression on the discrepancy.
     ahead = level[last + 1 :]
     ahead[:] = last_level + level_sd * ahead.cumsum(axis=0)
     later = post[::-1].cumsum()[::-1][last + 1 :]

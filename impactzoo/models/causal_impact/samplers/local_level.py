@@ -22,7 +22,7 @@ from impactzoo.inference.sites import Sites
 from impactzoo.models.causal_impact.blocks import RandomWalk
 from impactzoo.models.causal_impact.program import Series
 from impactzoo.models.causal_impact.samplers import enumeration
-from impactzoo.models.causal_impact.samplers.independence import Envelope, accepted
+from impactzoo.models.causal_impact.samplers.independence import GridProposal, accepted
 
 MOST_COLUMNS, MOST_ROWS = 8, 640
 FIRM_WEIGHT = 10
@@ -31,15 +31,17 @@ NAMES, CELLS = ("noise_sd", "level_sd"), 96
 
 
 class Rotated(NamedTuple):
+    """The fitted rows of a series, rotated into the eigenbasis of K."""
+
     series: Series
     eigenvalues: Any
     columns: Any
-    """(row, column): the constant, X, the response less its initial mean, and K's last column."""
-    reach: Any
+    """The columns are the constant, X, the response less its initial mean, and K's last column."""
+    last_row: Any
     """The last fitted row, T."""
     treated: Any
-    """Of the post-period's total: its rows, the sum of squares of its weights on the level's
-    steps after T, and its weights on X."""
+    """The terms of the post-period's total: its number of rows, the sum of squares of its weights
+    on the level's steps after T, and its weights on X."""
 
     @classmethod
     def of(cls, series: Series, post: np.ndarray) -> "Rotated":
@@ -74,18 +76,21 @@ class LevelState(NamedTuple):
     draw: Sites
     stats: Sites
     position: Array
-    envelope: Envelope
+    proposal: GridProposal
     prior_weights: Array
-    """(subset,): the prior's chance of the subset, times √|g Ω_γ|."""
+    """For each subset γ, its prior probability times √|g Ω_γ|."""
 
 
 @dataclass(frozen=True)
 class LevelSampler(Kernel):
-    """Its draws also hold the `last_level` and the counterfactual `total`, for `level_paths`."""
+    """An independence sampler for the local level model.
+
+    Its draws also hold the `last_level` and the counterfactual `total`, for `level_paths`.
+    """
 
     name = "independence"
     default_warmup = 0
-    lanes_per_call = 32
+    chains_per_call = 32
     vectorized = True
 
     def start(
@@ -96,13 +101,13 @@ class LevelSampler(Kernel):
         inside = np.arange(2**count)[:, None] >> np.arange(count) & 1
         chances = jnp.where(inside, series.inclusion, 1 - series.inclusion).prod(1)
         prior_weights = chances * jnp.sqrt(enumeration.subsets(slab)[0][:, 0])
-        envelope = _envelope(data, prior_weights)
-        position = jnp.stack([envelope.grid, envelope.ridge])[:, envelope.chances.argmax()]
+        proposal = _build_proposal(data, prior_weights)
+        position = jnp.stack([proposal.grid, proposal.ridge])[:, proposal.chances.argmax()]
         if values:
             position = jnp.log(
                 jnp.stack([values["level_sd"] / values["noise_sd"], values["noise_sd"]])
             )
-        state = LevelState(key, {}, {}, position, envelope, prior_weights)
+        state = LevelState(key, {}, {}, position, proposal, prior_weights)
         shapes = jax.eval_shape(self.step, state, data)
         draw, stats = jax.tree.map(jnp.zeros_like, (shapes.draw, shapes.stats))
         return state._replace(draw=draw, stats=stats)
@@ -119,12 +124,16 @@ class LevelSampler(Kernel):
         uniforms = jax.random.uniform(uniform_key, (columns + 4, size))
         normals, uniforms = jax.lax.optimization_barrier((normals, uniforms))
 
-        positions = jnp.column_stack([state.position, state.envelope.draw(uniforms[1:4])])
-        priced = _price(data, state.prior_weights, positions)
-        places = accepted(priced.log_density - state.envelope.log_density(positions), uniforms[0])
-        priced = jax.tree.map(lambda x: x.at[..., places].get(mode="promise_in_bounds"), priced)
-        draws = _draw_the_rest(data, priced, uniforms[4:], normals)
-        stats = {"lp": priced.log_density, "acceptance_rate": 1.0 * (places > jnp.arange(size))}
+        positions = jnp.column_stack([state.position, state.proposal.draw(uniforms[1:4])])
+        evaluated = _evaluate(data, state.prior_weights, positions)
+        places = accepted(
+            evaluated.log_density - state.proposal.log_density(positions), uniforms[0]
+        )
+        evaluated = jax.tree.map(
+            lambda x: x.at[..., places].get(mode="promise_in_bounds"), evaluated
+        )
+        draws = _draw_the_rest(data, evaluated, uniforms[4:], normals)
+        stats = {"lp": evaluated.log_density, "acceptance_rate": 1.0 * (places > jnp.arange(size))}
 
         last, last_stats = jax.tree.map(lambda x: x[count - 1], (draws, stats))
         position = positions[:, places[count - 1]]
@@ -134,42 +143,47 @@ class LevelSampler(Kernel):
         )
 
 
-class Priced(NamedTuple):
-    """The last axis runs over positions."""
+class Evaluation(NamedTuple):
+    """The log posterior and its intermediate terms at many positions, which are the last axis."""
 
     log_density: Array
     values: Sites
     gram: Array
-    """Of `Rotated.columns`, times noise_sd², with the priors of the first level and of β added."""
+    """The Gram matrix of `Rotated.columns` times noise_sd², with priors of μ_1 and β added."""
     weights: Array
-    """(subset, position)."""
+    """The unnormalised posterior probability of each subset, of shape (subset, position)."""
     squares: Array
-    """The residual square, averaged over the subsets."""
+    """The residual sum of squares, averaged over the subsets."""
 
 
-def _envelope(data: Rotated, prior_weights: Array) -> Envelope:
-    """Given the ratio of the two, noise_sd is all but conjugate. The ratio can have two modes."""
+def _build_proposal(data: Rotated, prior_weights: Array) -> GridProposal:
+    """Build the proposal on a grid of log(level_sd / noise_sd), which can have two modes.
+
+    Given that ratio, noise_sd is nearly conjugate.
+    """
     noise, level = (data.series.priors[name]["RootInverseGamma"] for name in NAMES)
     weight = data.series.observed.sum() + 2 * (noise["concentration"] + level["concentration"])
     lowest = jnp.log(level["rate"] / level["concentration"]) / 2 - 1.5
     grid = jnp.linspace(lowest, jnp.maximum(jnp.log(weight / noise["rate"]) / 2, lowest + 4), CELLS)
 
     def climb(ridge: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        priced = _price(data, prior_weights, jnp.stack([grid, ridge]))
-        squares = priced.squares + 2 * (noise["rate"] + level["rate"] * jnp.exp(-2 * grid))
+        evaluated = _evaluate(data, prior_weights, jnp.stack([grid, ridge]))
+        squares = evaluated.squares + 2 * (noise["rate"] + level["rate"] * jnp.exp(-2 * grid))
         best = jnp.log(squares / weight) / 2
         for prior, offset in [(noise, 0 * grid), (level, grid)]:
             if prior["upper"] is not None:
                 best = jnp.minimum(best, jnp.log(prior["upper"]) - offset - 0.01)
-        return best, (ridge, priced.log_density)
+        return best, (ridge, evaluated.log_density)
 
-    # It starts at a small noise, under which the poor subsets have no weight in the squares.
+    # Start from a small noise_sd, so that subsets that fit poorly have no weight in `squares`.
     _, (ridges, densities) = jax.lax.scan(climb, jnp.full(CELLS, -1.5), length=2)
-    return Envelope(grid, jax.nn.softmax(0.9 * densities[-1]), ridges[-1], 0.45 / jnp.sqrt(weight))
+    return GridProposal(
+        grid, jax.nn.softmax(0.9 * densities[-1]), ridges[-1], 0.45 / jnp.sqrt(weight)
+    )
 
 
-def _price(data: Rotated, prior_weights: Array, positions: Array) -> Priced:
-    """`positions` are log(level_sd / noise_sd) and log(noise_sd)."""
+def _evaluate(data: Rotated, prior_weights: Array, positions: Array) -> Evaluation:
+    """Evaluate the posterior at `positions`: rows of log(level_sd / noise_sd) and log(noise_sd)."""
     series, logs = data.series, (positions[1], positions.sum(0))
     values, log_prior = dict(zip(NAMES, map(jnp.exp, logs), strict=True)), sum(logs)
     for name, value in values.items():
@@ -195,13 +209,13 @@ def _price(data: Rotated, prior_weights: Array, positions: Array) -> Priced:
         * jnp.exp((least - squares) / (2 * variance))
         / jnp.sqrt(determinants)
     )
-    # One logarithm serves several rows, as many as the precision's range allows.
+    # To take fewer logarithms, first multiply as many rows as the float type's range allows.
     products = scales.reshape(scales.dtype.itemsize**2 // 8, -1, len(variance)).prod(0)
     log_determinant = jnp.log(products).sum(0) + series.observed.sum() * jnp.log(variance)
     log_determinant += jnp.log(gram[0, 0] / start)
     log_density = log_prior + jnp.log(weights.sum(0)) - (log_determinant + least / variance) / 2
     log_density = jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf)
-    return Priced(
+    return Evaluation(
         log_density,
         values,
         gram,
@@ -210,28 +224,32 @@ def _price(data: Rotated, prior_weights: Array, positions: Array) -> Priced:
     )
 
 
-def _draw_the_rest(data: Rotated, priced: Priced, uniforms: Array, normals: Array) -> Sites:
-    """The inclusion, β, the level at the first and last fitted rows, and then the total."""
-    gram, noise_sd, level_sd = priced.gram, priced.values["noise_sd"], priced.values["level_sd"]
-    included = enumeration.choose(priced.weights, uniforms)
+def _draw_the_rest(data: Rotated, evaluated: Evaluation, uniforms: Array, normals: Array) -> Sites:
+    """Draw the inclusion, β, the level at the first and last fitted rows, and then the total."""
+    gram, noise_sd, level_sd = (
+        evaluated.gram,
+        evaluated.values["noise_sd"],
+        evaluated.values["level_sd"],
+    )
+    included = enumeration.choose(evaluated.weights, uniforms)
     always = jnp.ones((1, len(noise_sd)), bool)
     drawn = enumeration.coefficients(
         gram[:-1, :-1], jnp.vstack([always, included]), noise_sd * normals[2:]
     )
     ratio = (level_sd / noise_sd) ** 2
     walked = ratio * (gram[-1, -2] - (gram[-1, :-2] * drawn).sum(0))
-    doubt = level_sd * jnp.sqrt(jnp.maximum(data.reach - ratio * gram[-1, -1], 0))
-    last_level = data.series.initial_mean[0] + drawn[0] + walked + doubt * normals[0]
+    last_level_sd = level_sd * jnp.sqrt(jnp.maximum(data.last_row - ratio * gram[-1, -1], 0))
+    last_level = data.series.initial_mean[0] + drawn[0] + walked + last_level_sd * normals[0]
 
     rows, steps, loadings = data.treated[0], data.treated[1], data.treated[2:]
     total = rows * last_level + loadings @ drawn[1:]
     total += jnp.sqrt(steps * level_sd**2 + rows * noise_sd**2) * normals[1]
     regression = {"included": included.T, "coefficient": drawn[1:].T} if len(included) else {}
-    return priced.values | regression | {"last_level": last_level, "total": total}
+    return evaluated.values | regression | {"last_level": last_level, "total": total}
 
 
 def _slab_precision(series: Series) -> Array:
-    """g Ω."""
+    """Return the coefficients' weighted prior precision, g Ω."""
     weight = series.priors.get("slab_weight", {"Fixed": {"value": 1.0}})["Fixed"]["value"]
     return weight * series.slab_precision
 

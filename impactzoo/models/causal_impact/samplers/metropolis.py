@@ -1,8 +1,8 @@
-"""A Metropolis proposal that needs one density and no gradient a step.
+"""A Metropolis proposal that needs one density evaluation per step, and no gradient.
 
-It is the t-preconditioned Crank-Nicolson move: an autoregression that is reversible for a
-Student t fitted to the posterior in warm-up. Where the fit is good the stride grows to 1, and
-proposals are nearly independent draws. Where it is poor the stride shrinks to a random walk.
+It is the t-preconditioned Crank-Nicolson move: an autoregression that is reversible for a Student t
+fitted to the posterior in warm-up. Where the fit is good the step size grows to 1, and proposals
+are nearly independent draws. Where it is poor the step size shrinks, giving a random walk.
 
 A posterior with separate regions gets a t for each. The move then picks a t by its share of the
 mixture's density at the start, steps in that t's standard coordinates, and may land through
@@ -27,14 +27,14 @@ EVEN_SHARE = 0.1
 
 
 class Proposal(NamedTuple):
-    """All but the stride have a first axis for the regions."""
+    """A mixture of Student t's, one per region. All but the step size have a first region axis."""
 
     weight: Array
     center: Array
     root: Array
     """The lower Cholesky factor of each t's scale matrix."""
     inverse_root: Array
-    log_stride: Array
+    log_step_size: Array
 
     @classmethod
     def around(cls, center: Array, regions: int) -> "Proposal":
@@ -51,31 +51,34 @@ class Proposal(NamedTuple):
         return 2 if self.weight.size > 1 else 0
 
     def move(self, position: Array, normals: Array, uniforms: Array) -> tuple[Array, Array]:
-        """A proposed position, and the log ratio of the backward to the forward density."""
-        size, stride = position.size, jnp.exp(self.log_stride)
+        """Return a proposed position, and the log ratio of the backward to the forward density."""
+        size, step_size = position.size, jnp.exp(self.log_step_size)
         starts, before = self._standardize(position)
         origin: Array | int = 0
         destination = origin
         if self.uniforms_needed:
             origin = pick(jnp.exp(before - before.max()), uniforms[0])
-            stays = (1 - stride**2) * (jnp.arange(self.weight.size) == origin)
-            destination = pick(stays + stride**2 * self.weight, uniforms[1])
+            stays = (1 - step_size**2) * (jnp.arange(self.weight.size) == origin)
+            destination = pick(stays + step_size**2 * self.weight, uniforms[1])
         start = starts[origin]
         mixing_variance = (DEGREES_OF_FREEDOM + start @ start) / jnp.sum(normals[size:] ** 2)
-        end = jnp.sqrt(1 - stride**2) * start + stride * jnp.sqrt(mixing_variance) * normals[:size]
+        end = (
+            jnp.sqrt(1 - step_size**2) * start
+            + step_size * jnp.sqrt(mixing_variance) * normals[:size]
+        )
         proposed = self.center[destination] + (self.root[destination] * end).sum(1)
         return proposed, _log_sum(before) - _log_sum(self._standardize(proposed)[1])
 
-    def restride(self, acceptance_rate: Array, steps: Array) -> "Proposal":
-        """A Robbins-Monro step toward the target acceptance rate."""
+    def adapt_step_size(self, acceptance_rate: Array, steps: Array) -> "Proposal":
+        """Move the step size toward the target acceptance rate, by one Robbins-Monro update."""
         change = (acceptance_rate - TARGET_ACCEPTANCE) / jnp.sqrt(steps + 1.0)
-        return self._replace(log_stride=jnp.minimum(self.log_stride + change, 0.0))
+        return self._replace(log_step_size=jnp.minimum(self.log_step_size + change, 0.0))
 
     def refit(self, regions: Moments, draws: Array) -> "Proposal":
         """Fit each t to its region's positions. Together they are worth at least `draws` draws.
 
-        The whole keeps a little weight in each region, and so does the old fit, in case
-        the chain stuck.
+        Each t is shrunk a little toward the pooled moments of all regions, and toward its previous
+        fit, in case the chain was stuck.
         """
         size, share = self.center.shape[1], regions.size / regions.size.sum()
         middle = share @ regions.mean
@@ -90,7 +93,7 @@ class Proposal(NamedTuple):
         inverse_root = jax.vmap(lambda x: solve_triangular(x, jnp.eye(size), lower=True))(root)
         weight = (1 - EVEN_SHARE) * share + EVEN_SHARE / share.size
         center = regions.mean - borrowed * offsets
-        return Proposal(weight, center, root, inverse_root, self.log_stride)
+        return Proposal(weight, center, root, inverse_root, self.log_step_size)
 
     def _standardize(self, position: Array) -> tuple[Array, Array]:
         """The position in each t's coordinates, and the log of each t's weighted density there."""

@@ -1,6 +1,6 @@
-"""Whether single precision can sample a series.
+"""Checks that single precision is accurate enough to sample a series.
 
-The likelihood takes what the controls explain from the response's whole sum of squares. Where they
+The likelihood subtracts what the controls explain from the response's sum of squares. Where they
 explain nearly all of it, rounding error swamps what is left.
 """
 
@@ -11,7 +11,7 @@ from impactzoo.models.causal_impact.observations import Observations
 
 MOST_CONTROLS = 5
 MOST_ERROR = 0.01
-"""In the log likelihood."""
+"""The largest rounding error allowed in the log likelihood."""
 
 
 def check_single_precision(data: Observations) -> None:
@@ -28,7 +28,7 @@ def check_single_precision(data: Observations) -> None:
 
 
 def _unexplained(response: np.ndarray, controls: np.ndarray) -> np.ndarray:
-    """What the best few controls leave, chosen one at a time."""
+    """Return the residuals of a regression on the best few controls, by forward selection."""
     for _ in range(min(MOST_CONTROLS, controls.shape[1], len(response) // 5)):
         directions = controls / np.maximum(np.linalg.norm(controls, axis=0), 1e-300)
         best = directions[:, np.abs(response @ directions).argmax()]
