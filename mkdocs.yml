@@ -29,8 +29,10 @@ nav:
       - batches.md
       - comparison.md
       - own-models.md
+      - Programs in NumPyro: numpyro.md
   - Reference:
       - api.md
       - storage.md
       - architecture.md
       - benchmarks.md
+      - data.md

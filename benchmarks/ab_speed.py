@@ -36,9 +36,9 @@ def measure(module, path):
 
 def compare():
     from benchmarks.measures import report_target
-    from benchmarks.peers import REFERENCE, interpreter, run_json
+    from benchmarks.peers import interpreter, reference_folder, run_json
 
-    path = REFERENCE / "ab" / "lognormal.json"
+    path = reference_folder() / "ab" / "lognormal.json"
     theirs = run_json(interpreter("cprior"), __file__, "cprior.models", path)
     met = []
     for name, ours in measure("impactzoo.compat", path).items():

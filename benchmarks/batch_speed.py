@@ -17,7 +17,7 @@ import pandas as pd
 
 import impactzoo as iz
 from benchmarks.measures import report_target, smallest_ess, timed
-from benchmarks.peers import SCRIPTS, interpreter, run_json
+from benchmarks.peers import DRIVERS, interpreter, run_json
 from impactzoo.inference.runtime.devices import cores
 
 MODEL = iz.CausalImpact(response="y", post=70, priors="r")
@@ -61,7 +61,7 @@ def peer(name, data, each):
         files = [str(Path(folder) / f"{index}.csv") for index in range(each * cores())]
         for index, file in enumerate(files):
             data[data["series"] == index].drop(columns="series").to_csv(file, index=False)
-        command = (interpreter(name), "-c", LOOP, SCRIPTS / f"{name}.py")
+        command = (interpreter(name), "-c", LOOP, DRIVERS / f"{name}.py")
         with ThreadPoolExecutor() as pool:
             runs = pool.map(lambda k: run_json(*command, *files[k :: cores()]), range(cores()))
             rate = sum(run["rate"] for run in runs)

@@ -15,7 +15,7 @@ import statsmodels.api as sm
 
 import impactzoo as iz
 from benchmarks.measures import report_target, smallest_ess, timed
-from benchmarks.peers import REFERENCE
+from benchmarks.peers import reference_folder
 from benchmarks.placebo_windows import interval_score, reference_windows, tables_of
 
 CAUTIONS = {"errors": "forecast", "control jumps": "jumps", "control leaves range": "far outside"}
@@ -73,14 +73,14 @@ def by_panel(table, windows):
 
 
 def known_effects():
-    met, expected = [], json.loads((REFERENCE / "impact" / "expected.json").read_text())
+    met, expected = [], json.loads((reference_folder() / "impact" / "expected.json").read_text())
     for name, pre, truth in [
         ("vignette", 70, 10),
         ("paper_size", 365, 3),
         ("prop99", 19, None),
         ("germany", 30, None),
     ]:
-        data = pd.read_csv(REFERENCE / "impact" / f"{name}.csv").select_dtypes("number")
+        data = pd.read_csv(reference_folder() / "impact" / f"{name}.csv").select_dtypes("number")
         fit = iz.CausalImpact(response=data.columns[0], post=pre).fit(data)
         lower, upper = fit.summary().loc["average_effect", ["lower", "upper"]]
         print(
@@ -94,9 +94,9 @@ def known_effects():
 
 
 def speed():
-    from benchmarks.causal_impact_speed import FILE, PRE_ROWS, peer_draws
+    from benchmarks.causal_impact_speed import PRE_ROWS, data_file, peer_draws
 
-    model, data = iz.CausalImpact(response="y", post=PRE_ROWS), iz.read_table(FILE)
+    model, data = iz.CausalImpact(response="y", post=PRE_ROWS), iz.read_table(data_file())
     model.fit(data, draws=10, warmup=0, chains=1)
     runs = []
     for seed in range(1, 6):

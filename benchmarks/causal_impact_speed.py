@@ -17,10 +17,13 @@ import pandas as pd
 
 import impactzoo as iz
 from benchmarks.measures import report_target, smallest_ess, timed
-from benchmarks.peers import REFERENCE, run_json, run_peer
+from benchmarks.peers import reference_folder, run_json, run_peer
 
-FILE = REFERENCE / "impact" / "paper_size.csv"
 PRE_ROWS, DRAWS, SEEDS = 365, 10_000, 5
+
+
+def data_file():
+    return reference_folder() / "impact" / "paper_size.csv"
 
 
 def lengthened(data, times):
@@ -31,7 +34,7 @@ def lengthened(data, times):
 
 
 def measure_ours(seed, seasons, times):
-    data = lengthened(iz.read_table(FILE), times)
+    data = lengthened(iz.read_table(data_file()), times)
     model = iz.CausalImpact(response="y", post=PRE_ROWS * times, priors="r")
     if seasons:
         model = model.with_components(iz.Seasonal(seasons))
@@ -53,7 +56,9 @@ def ours(seed, seasons=0, times=1):
 def peer_draws(name, seed, *options):
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "draws.npz"
-        result = run_peer(name, FILE, PRE_ROWS, DRAWS, "--seed", seed, "--out", out, *options)
+        result = run_peer(
+            name, data_file(), PRE_ROWS, DRAWS, "--seed", seed, "--out", out, *options
+        )
         with np.load(out) as draws:
             return result, dict(draws)
 

@@ -13,14 +13,14 @@ from scipy.special import expit
 
 import impactzoo as iz
 from benchmarks.measures import report_target, timed
-from benchmarks.peers import REFERENCE, run_json
+from benchmarks.peers import reference_folder, run_json
 
 
 def all_pairs():
     def predictor(rows):
         return expit(-0.22 - 0.9 * rows.dist100 + 0.47 * rows.arsenic + 0.17 * rows.educ4)
 
-    wells = pd.read_csv(REFERENCE / "comparisons" / "wells.csv")
+    wells = pd.read_csv(reference_folder() / "comparisons" / "wells.csv")
     data = wells[["dist100", "arsenic", "educ4"]][:2000]
     runs = [timed(iz.predictive_comparisons, predictor, data, ["dist100"]) for _ in range(5)]
     assert not runs[0][0].sampled

@@ -1,6 +1,6 @@
 """Whole processes beside the peers: with an empty compile cache, and one that other data filled.
 
-Figures are medians of three turns. PyMC-Marketing runs once beforehand, to fill its own cache.
+Figures are medians of three repeats. PyMC-Marketing runs once beforehand, to fill its own cache.
 """
 
 import compileall
@@ -13,9 +13,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measures import report_target, timed
-from benchmarks.peers import REFERENCE, ROOT, SCRIPTS, interpreter
+from benchmarks.peers import DRIVERS, ROOT, interpreter, reference_folder
 
-IMPACT, MIX = REFERENCE / "impact" / "paper_size.csv", REFERENCE / "mmm" / "example.csv"
 OPTIONS = {
     "impact": "--response y --post 365 --priors r --draws 10000 --chains 1",
     "mmm": "--response y --time date_week --channels x1,x2 --controls event_1,event_2,t",
@@ -40,23 +39,25 @@ def ours(name, file, folder):
         return empty, seconds(*command, file, folder=folder, IMPACTZOO_CACHE=filled)
 
 
-def main(turns):
+def main(repeats):
+    impact = reference_folder() / "impact" / "paper_size.csv"
+    mix = reference_folder() / "mmm" / "example.csv"
     compileall.compile_dir(ROOT / "impactzoo", quiet=1)  # As pip does on installing.
     with tempfile.TemporaryDirectory() as folder:
 
         def peer(name, *arguments):
-            return seconds(interpreter(name), SCRIPTS / f"{name}.py", *arguments, folder=folder)
+            return seconds(interpreter(name), DRIVERS / f"{name}.py", *arguments, folder=folder)
 
-        peer("pymc_mmm", MIX, *MIX_PEER.split())
+        peer("pymc_mmm", mix, *MIX_PEER.split())
         runs = [
             (
-                *ours("impact", IMPACT, folder),
-                peer("boom", IMPACT, 365, 10_000),
-                peer("rust_port", IMPACT, 365, 10_000),
-                *ours("mmm", MIX, folder),
-                peer("pymc_mmm", MIX, *MIX_PEER.split()),
+                *ours("impact", impact, folder),
+                peer("boom", impact, 365, 10_000),
+                peer("rust_port", impact, 365, 10_000),
+                *ours("mmm", mix, folder),
+                peer("pymc_mmm", mix, *MIX_PEER.split()),
             )
-            for _ in range(turns)
+            for _ in range(repeats)
         ]
     names = ["impact cold", "impact warm", "boom", "rust", "mmm cold", "mmm warm", "pymc"]
     print((times := pd.DataFrame(runs, columns=names).median()).round(2))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks import mmm_cases
 from benchmarks.measures import report_target, timed
-from benchmarks.peers import REFERENCE, run_peer
+from benchmarks.peers import reference_folder, run_peer
 
 TARGETS = {"example": 5, "retail": 3}
 SEEDS = (1, 2, 3)
@@ -41,7 +41,7 @@ def peer(name, settings, seed):
         "seed": seed,
     }
     flags = [f"--{flag}={value}" for flag, value in options.items() if value]
-    result = run_peer("pymc_mmm", REFERENCE / "mmm" / f"{name}.csv", *flags)
+    result = run_peer("pymc_mmm", reference_folder() / "mmm" / f"{name}.csv", *flags)
     return {
         "seconds": result["seconds"]["sampling_only"],
         "ess": result["diagnostics"]["min_ess_bulk"],
@@ -50,7 +50,7 @@ def peer(name, settings, seed):
 
 
 def compare(name):
-    data, model, record = mmm_cases.recorded(REFERENCE, f"{name}_identity")
+    data, model, record = mmm_cases.recorded(reference_folder(), f"{name}_identity")
     print(f"{name}: our first fit, with compilation, took {timed(model.fit, data)[1]:.1f} s")
     runs = []
     for seed in SEEDS:

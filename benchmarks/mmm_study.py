@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from benchmarks import mmm_cases
 from benchmarks.measures import report_target, timed
-from benchmarks.peers import REFERENCE
+from benchmarks.peers import reference_folder
 
 
 def known_totals():
-    data, model, _ = mmm_cases.recorded(REFERENCE, "example_identity")
+    data, model, _ = mmm_cases.recorded(reference_folder(), "example_identity")
     summary = replace(model, priors="default").fit(data).summary()
     for name, truth in mmm_cases.TRUE_TOTALS.items():
         lower, upper = summary.loc[name, ["lower", "upper"]]
@@ -20,7 +20,7 @@ def known_totals():
 
 def confounding():
     for tested in (False, True):
-        data, model = mmm_cases.confounded(REFERENCE, tested=tested)
+        data, model = mmm_cases.confounded(reference_folder(), tested=tested)
         roas = model.fit(data).roas()["mean"]
         for name, truth in mmm_cases.TRUE_ROAS.items():
             label = f"confounded, {name}, {'with' if tested else 'no'} lift tests"
@@ -31,10 +31,10 @@ def confounding():
 
 def real_sizes():
     cases = {
-        "retail": mmm_cases.retail(REFERENCE, holidays=False),
-        "retail, all calendar columns": mmm_cases.retail(REFERENCE, holidays=True),
-        "robyn": mmm_cases.robyn(REFERENCE),
-        "meridian_geo": mmm_cases.meridian_geo(REFERENCE),
+        "retail": mmm_cases.retail(reference_folder(), holidays=False),
+        "retail, all calendar columns": mmm_cases.retail(reference_folder(), holidays=True),
+        "robyn": mmm_cases.robyn(reference_folder()),
+        "meridian_geo": mmm_cases.meridian_geo(reference_folder()),
     }
     for name, (data, model) in cases.items():
         fit, seconds = timed(model.fit, data)

@@ -7,15 +7,29 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SCRIPTS = Path(os.environ.get("IMPACTZOO_PEERS", ROOT.parent / "shared" / "peers"))
-REFERENCE = Path(os.environ.get("IMPACTZOO_REFERENCE", ROOT.parent / "shared" / "reference"))
+DRIVERS = ROOT / "benchmarks" / "drivers"
 
 REQUIREMENTS = {
     "boom": ("3.10", "BayesBoom==0.2.2 pandas"),
     "rust_port": ("3.12", "bsts-causalimpact==1.7.0"),
+    "tfp_port": ("3.12", "tfp-causalimpact==0.2.0 tf-keras setuptools"),
+    "sdid": ("3.12", "diff-diff pandas"),
     "pymc_mmm": ("3.12", "pymc-marketing==1.3.0 nutpie"),
     "cprior": ("3.11", "cprior==0.4.0 numpy scipy mpmath pandas matplotlib jinja2"),
 }
+"""Each peer's Python version and packages. All but cprior have a script of that name in DRIVERS."""
+
+
+def reference_folder():
+    """The folder of outside data, which the environment variable IMPACTZOO_REFERENCE names."""
+    folder = os.environ.get("IMPACTZOO_REFERENCE")
+    if not folder or not Path(folder).is_dir():
+        fault = f"is {folder!r}, which is not a folder" if folder else "is not set"
+        raise SystemExit(
+            f"This benchmark needs outside data, but IMPACTZOO_REFERENCE {fault}. "
+            "Set it to a folder laid out as in docs/data.md."
+        )
+    return Path(folder).resolve()
 
 
 def interpreter(peer):
@@ -45,4 +59,4 @@ def run_json(*command):
 
 
 def run_peer(peer, *arguments):
-    return run_json(interpreter(peer), SCRIPTS / f"{peer}.py", *arguments)
+    return run_json(interpreter(peer), DRIVERS / f"{peer}.py", *arguments)

@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.peers import REFERENCE
-
-FOLDER = REFERENCE / "placebo"
+from benchmarks.peers import reference_folder
 
 
 def reference_windows():
     """The list of windows, and each one's table, whose response is called y."""
-    windows = pd.read_csv(FOLDER / "windows.csv")
-    panels = {name: pd.read_csv(FOLDER / f"{name}.csv") for name in windows["panel"].unique()}
+    folder = reference_folder() / "placebo"
+    windows = pd.read_csv(folder / "windows.csv")
+    panels = {name: pd.read_csv(folder / f"{name}.csv") for name in windows["panel"].unique()}
     return windows, tables_of(windows, panels)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import impactzoo as iz
 from benchmarks.measures import report_target
-from benchmarks.peers import REFERENCE
+from benchmarks.peers import reference_folder
 from tests.support.monte_carlo import against_draws, largest, threshold
 
 CASES = [
@@ -29,7 +29,7 @@ CASES = [
 def agrees(file, model):
     def draws(precision, seed):
         batch = iz.fit_many(
-            model, {file: REFERENCE / file}, precision=precision, seed=seed, chains=2
+            model, {file: reference_folder() / file}, precision=precision, seed=seed, chains=2
         )
         answers = batch[file].answers()
         return {

@@ -42,7 +42,7 @@ class Case(NamedTuple):
     model: Any
     sampler: str = "auto"
     bug: Callable | None = None
-    """From a right target to a wrong one."""
+    """Turns a correct `SamplingTask` into one with a planted bug."""
 
 
 def mixture(y=None):
@@ -60,7 +60,7 @@ def forget_the_half(key, sites, columns):
 
 
 def in_data(change):
-    return lambda target: target._replace(data=change(target.data))
+    return lambda task: task._replace(data=change(task.data))
 
 
 def lose_rows(series):
@@ -107,7 +107,7 @@ CASES = {
     "firing Gibbs, by cell": Case(CAUSES, "by cell", TWICE_THE_MISSES),
     "own Gibbs update": Case(
         iz.Program(mixture, gibbs=draw_groups, gibbs_sites="group"),
-        bug=lambda target: target._replace(kernel=replace(target.kernel, update=forget_the_half)),
+        bug=lambda task: task._replace(kernel=replace(task.kernel, update=forget_the_half)),
     ),
 } | {
     f"exact {name}": Case(
