@@ -13,14 +13,14 @@ Option = TypeVar("Option")
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
-    """A whole number of at least ``minimum``. 3.0 counts as 3; booleans do not count."""
+    """Require a whole number of at least ``minimum``. 3.0 counts as 3; booleans do not count."""
     if not (_is_finite(value) and value == int(value) and value >= minimum):
         raise DataError(f"{name} is {shown(value)}. Give a whole number of at least {minimum}.")
     return int(value)
 
 
 def finite(name: str, value: Any, minimum: float = -math.inf) -> float:
-    """A finite number of at least ``minimum``."""
+    """Require a finite number of at least ``minimum``."""
     if not (_is_finite(value) and value >= minimum):
         bound = f" of at least {minimum:g}" if math.isfinite(minimum) else ""
         raise DataError(f"{name} is {shown(value)}. Give a finite number{bound}.")
@@ -28,14 +28,14 @@ def finite(name: str, value: Any, minimum: float = -math.inf) -> float:
 
 
 def positive(name: str, value: Any) -> float:
-    """A finite number above 0."""
+    """Require a finite number above 0."""
     if not (_is_finite(value) and value > 0):
         raise DataError(f"{name} is {shown(value)}. Give a finite number above 0.")
     return float(value)
 
 
 def fraction(name: str, value: Any, *, closed: bool = False) -> float:
-    """A number between 0 and 1. The ends are allowed only if ``closed``."""
+    """Require a number between 0 and 1. The ends are allowed only if ``closed``."""
     if not (_is_finite(value) and (0 <= value <= 1 if closed else 0 < value < 1)):
         ends = "included" if closed else "excluded"
         raise DataError(f"{name} is {shown(value)}. Give a number between 0 and 1, both {ends}.")
@@ -43,7 +43,7 @@ def fraction(name: str, value: Any, *, closed: bool = False) -> float:
 
 
 def choice(name: str, value: Any, options: Collection[Option]) -> Option:
-    """The one of ``options`` that equals ``value``."""
+    """Return the item of ``options`` that equals ``value``, or raise a `DataError`."""
     for option in options:
         if isinstance(value, type(option)) and value == option:
             return option
@@ -53,17 +53,17 @@ def choice(name: str, value: Any, options: Collection[Option]) -> Option:
 
 
 def flag(name: str, value: Any) -> bool:
-    """True or False."""
+    """Require True or False."""
     return choice(name, value, (True, False))
 
 
 def as_name(name: str, value: Any) -> str:
-    """The name of a column, as text."""
+    """Convert a column name to text."""
     return str(value)
 
 
 def names(name: str, value: Any) -> tuple[str, ...]:
-    """Distinct names, as text. A lone string is one name."""
+    """Require distinct names, and return them as text. A single string is one name."""
     if isinstance(value, str):
         return (str(value),)
     if not isinstance(value, Iterable):
@@ -75,27 +75,27 @@ def names(name: str, value: Any) -> tuple[str, ...]:
 
 
 def by_name(name: str, value: Any, check: Callable[[str, Any], Option]) -> dict[str, Option]:
-    """A mapping from column names, with each of its values checked."""
+    """Require a mapping from column names, and apply `check` to each of its values."""
     if not hasattr(value, "items"):
         raise DataError(f"{name} is {shown(value)}. Give a mapping from column names to values.")
     return {str(key): check(f"{name}[{shown(key)}]", item) for key, item in value.items()}
 
 
 def instance(name: str, value: Any, kind: type[Option], example: str) -> Option:
-    """An object of the given kind."""
+    """Require an instance of `kind`. The error message suggests `example`."""
     if not isinstance(value, kind):
         raise DataError(f"{name} cannot take {shown(value)}. Give an object such as {example}.")
     return value
 
 
 def instances(name: str, value: Any, kind: type[Option], example: str) -> tuple[Option, ...]:
-    """A list of such objects. A lone object is a list of one."""
+    """Require instances of `kind`, and return them as a tuple. A single one needs no list."""
     items = value if isinstance(value, list | tuple) else [value]
     return tuple(instance(name, item, kind, example) for item in items)
 
 
 def check_among(name: str, given: Iterable[str], known: Collection[str], kind: str) -> None:
-    """Refuse the first of ``given`` that is not one of the ``known`` controls, or the like."""
+    """Raise a `DataError` for the first of ``given`` not in ``known``, which ``kind`` describes."""
     for item in given:
         if item not in known:
             raise DataError(
@@ -105,7 +105,7 @@ def check_among(name: str, given: Iterable[str], known: Collection[str], kind: s
 
 
 def check_one_role(columns: Iterable[str | None]) -> None:
-    """Refuse a column that is named twice. None is a role that no column has."""
+    """Raise a `DataError` if a column is named for two roles. None, an unused role, is ignored."""
     if twice := repeated(filter(None, columns)):
         raise DataError(f"{shown(twice[0])} is given more than one role. Give it one.")
 

@@ -1,4 +1,4 @@
-"""Columns of categories, and of yes or no."""
+"""Read categorical columns and yes-or-no columns."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,7 +26,7 @@ def is_category(cells: pd.Series) -> bool:
 
 
 def categories(cells: pd.Series) -> list[Any]:
-    """The values that occur, as numbers or text: in a Categorical's own order, or else sorted."""
+    """List the values that occur, as numbers or text, in a Categorical's order or else sorted."""
     _, values = _factorize(cells, sort=isinstance(cells.dtype, pd.CategoricalDtype))
     labels = list(dict.fromkeys(values))
     if isinstance(cells.dtype, pd.CategoricalDtype):
@@ -35,14 +35,14 @@ def categories(cells: pd.Series) -> list[Any]:
 
 
 def declared_categories(cells: pd.Series) -> list[Any]:
-    """The same, with those of a Categorical that do not occur."""
+    """List the `categories` of a column, including a Categorical's unused ones."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         cells = pd.Series(pd.Categorical(cells.cat.categories, dtype=cells.dtype))
     return categories(cells)
 
 
 def codes_among(cells: pd.Series, levels: Sequence[Any]) -> NDArray[np.int_]:
-    """Each cell's place among `levels`, which `categories` gave for other rows."""
+    """Return each cell's index in `levels`, the `categories` of the fitted data."""
     codes, values = _factorize(cells)
     places = {level: place for place, level in enumerate(levels)}
     codes = np.array([places.get(value, -1) for value in values])[codes]
@@ -55,7 +55,7 @@ def is_yes_or_no(cells: pd.Series) -> bool:
 
 
 def yes_or_no(cells: pd.Series, remedy: str = "Recode it as 0 or 1.") -> NDArray[np.bool_]:
-    """A column of 0 and 1, of booleans, or of such words as yes and no in any case."""
+    """Convert a column of 0 and 1, booleans, or words like yes and no (any case) to booleans."""
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
         yes = cells.to_numpy() == 1
         if (yes | (cells.to_numpy() == 0)).all():
@@ -74,19 +74,19 @@ def _factorize(cells: pd.Series, sort: bool = False) -> tuple[NDArray[np.int_], 
 
 
 def plain_label(value: Any) -> Any:
-    """A label that JSON can hold. 2.0 and 2 are the same label."""
+    """Convert a label to a type that JSON can hold. 2.0 and 2 become the same label."""
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return value if isinstance(value, int | float | str) else str(value)
 
 
 def label_text(value: Any) -> str:
-    """A label as text, so that 2.0, 2 and "2" name the same one."""
+    """Convert a label to text, so that 2.0, 2 and "2" name the same label."""
     return str(plain_label(value))
 
 
 def key_text(key: Any) -> str:
-    """A label, or a tuple of them, as the text that names it."""
+    """Convert a label, or a tuple of labels, to comma-separated text."""
     parts = key if isinstance(key, tuple) else (key,)
     return ", ".join(label_text(x.item() if isinstance(x, np.number) else x) for x in parts)
 

@@ -1,4 +1,4 @@
-"""Taking checked columns out of a table."""
+"""Extract columns from a table and validate their values."""
 
 from collections.abc import Collection
 from typing import Any
@@ -12,7 +12,7 @@ from impactzoo.data.messages import listed, shown, suggestion
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
-    """The column called ``name``. The error for an unknown name offers the nearest ones."""
+    """Return the column called ``name``. The error for an unknown name suggests similar ones."""
     if name not in table.columns:
         hint = " If a file has more, set delimiter= (--delimiter)." * (table.shape[1] == 1)
         raise DataError(
@@ -23,7 +23,7 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def numbers(table: pd.DataFrame, name: str, *, allow_missing: bool = False) -> NDArray[np.float64]:
-    """A column as a new array of finite floats, with NaN for missing values if they are allowed.
+    """Return a column as a new array of finite floats, with NaN for missing values if allowed.
 
     Booleans become 0 and 1, and text that spells a number becomes that number.
     """
@@ -37,7 +37,7 @@ def numbers(table: pd.DataFrame, name: str, *, allow_missing: bool = False) -> N
 
 
 def counts(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
-    """A column of whole numbers from 0 up."""
+    """Return a column as floats, after checking that it holds whole numbers from 0 up."""
     values = numbers(table, name)
     faulty = (values < 0) | (values != np.round(values))
     reject(table[name], faulty, "is not a count", "Give whole numbers from 0 up.")
@@ -56,7 +56,7 @@ def numeric_names(table: pd.DataFrame, besides: Collection[str]) -> list[str]:
 
 
 def to_floats(cells: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The cells as floats, NaN where missing or unreadable, and a mask of the unreadable."""
+    """Return the cells as floats (NaN if missing or unreadable), and a mask of unreadable ones."""
     if _has_numeric_type(cells):
         plain = isinstance(cells.dtype, np.dtype)
         values = cells.values if plain else cells.to_numpy(dtype=np.float64, na_value=np.nan)

@@ -21,7 +21,7 @@ _PERIODS: dict[str, Callable[[re.Match[str]], str]] = {
     r"^(\d{4})[- ]?M(\d\d?)$": lambda found: f"{found[1]}-{int(found[2]):02}",
     r"^(\d{4})[- ]?W(\d\d?)$": lambda found: _monday(int(found[1]), int(found[2])),
 }
-"""Quarters, months and ISO weeks, and how each one's start is written."""
+"""Patterns for quarters, months and ISO weeks, each with a function that writes its start date."""
 _DAYS = (
     *("%d %m %Y", "%m %d %Y", "%Y %m %d", "%d %m %y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
@@ -34,7 +34,7 @@ _REMEDY = "Write dates year first, as in 2024-03-31 or 2024-03-31 14:00."
 
 @dataclass(frozen=True, eq=False)
 class Dates:
-    """Points in time, each seen two ways.
+    """Points in time, held both as absolute instants and as local clock times.
 
     ``instants`` has the data's zone, if any, or UTC if the data's offsets vary.
     ``clock`` has no zone: it is what the local clock and calendar showed.
@@ -45,7 +45,7 @@ class Dates:
 
     @classmethod
     def of(cls, values: object) -> "Dates":
-        """Dates from datetimes that share one zone, or have none."""
+        """Build `Dates` from datetimes that share one time zone, or have none."""
         instants = pd.DatetimeIndex(values).rename(None)
         return cls(instants, instants.tz_localize(None))
 
@@ -64,7 +64,7 @@ class Dates:
 
 
 class AmbiguousDatesError(DataError):
-    """The order of day, month and year is not settled."""
+    """The order of day, month and year cannot be determined."""
 
 
 def parse_dates(cells: pd.Series, order: str | None = None) -> Dates:
@@ -104,7 +104,7 @@ def _monday(year: int, week: int) -> str:
 
 
 def _parse(text: pd.Series, spelling: str) -> pd.DatetimeIndex:
-    """Times without a zone, in UTC where the text has an offset; NaT where it does not fit."""
+    """Parse text to naive times, in UTC where it has an offset, and NaT where parsing fails."""
     times = pd.to_datetime(text.to_numpy(), format=spelling, errors="coerce", utc=True)
     if "%y" in spelling:
         times = times.where(times.year < 2050, times - pd.DateOffset(years=100))

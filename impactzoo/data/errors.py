@@ -1,4 +1,4 @@
-"""What the library raises and warns about its input."""
+"""The exception and the warning that the library uses for problems with its input."""
 
 
 class DataError(ValueError):

@@ -12,7 +12,7 @@ FilePath = str | os.PathLike[str]
 
 
 def check_readable(path: FilePath) -> Path:
-    """The path of a file that exists and may be read."""
+    """Check that the file exists and may be read, and return its path."""
     path = Path(path).expanduser()
     with _explained("read", path):
         if path.is_dir():
@@ -25,7 +25,7 @@ def check_readable(path: FilePath) -> Path:
 
 
 def check_writable(path: FilePath) -> Path:
-    """The path of a file that can be made or replaced. Nothing is written."""
+    """Check that the file can be created or replaced, and return its path. Nothing is written."""
     path = Path(path).expanduser()
     with _explained("write", path):
         folder = path.resolve().parent

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from impactzoo.data.dates import Dates
 
-# In steps. It admits months written as years to three decimals: 1969.083, 1969.167, ...
+# The tolerance, in steps. It admits months written as years to three decimals, like 1969.083.
 _ROUNDING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Each time's place on a grid, from 0, and one step: a number, duration or date offset."""
+    """A regular grid: each time's index from 0, and the spacing (number, duration or offset)."""
 
     steps: NDArray[np.int64]
     spacing: Any
@@ -27,15 +27,15 @@ class Grid:
 
 
 def find_grid(times: pd.Index | Dates) -> Grid | None:
-    """The grid with the fewest holes that holds every time, or None if none holds them all."""
+    """Return the grid with the fewest gaps that contains every time, or None if there is none."""
     grids = _date_grids(times) if isinstance(times, Dates) else _number_grids(times.to_numpy())
     return min(grids, key=lambda grid: grid.size, default=None)
 
 
 def steps_from(known: pd.Index, times: pd.Index) -> NDArray[np.int64] | None:
-    """How many steps each of `times` is after the first of `known`, a grid without holes.
+    """Count the steps from the first of `known`, a grid without gaps, to each of `times`.
 
-    None if some are off that grid, or are another kind of time.
+    Return None if some times are off that grid, or are another kind of time.
     """
     dated = isinstance(known, pd.DatetimeIndex)
     if dated != isinstance(times, pd.DatetimeIndex):
@@ -55,7 +55,7 @@ def steps_from(known: pd.Index, times: pd.Index) -> NDArray[np.int64] | None:
 
 
 def times_after(known: pd.Index, count: int) -> pd.Index:
-    """The next `count` times of a grid."""
+    """Return the next `count` times on the grid of `known`."""
     dated = isinstance(known, pd.DatetimeIndex)
     grid = find_grid(Dates.of(known.to_series()) if dated else known)
     assert grid is not None
@@ -64,7 +64,7 @@ def times_after(known: pd.Index, count: int) -> pd.Index:
 
 def _number_grids(values: NDArray[Any]) -> Iterator[Grid]:
     if len(values) == 1 or ((values == np.round(values)).all() and abs(values).max() < 2**62):
-        yield from _counted(values.astype(np.int64), 1)
+        yield from _integer_grid(values.astype(np.int64), 1)
         return
     gaps = np.diff(values)
     steps = np.append(0, np.cumsum(np.round(gaps / gaps[gaps < 1.5 * gaps.min()].mean())))
@@ -74,24 +74,24 @@ def _number_grids(values: NDArray[Any]) -> Iterator[Grid]:
 
 
 def _date_grids(dates: Dates) -> Iterator[Grid]:
-    """Calendar grids go by the local clock, and hold at most one time a day or a month."""
+    """Yield candidate grids. Calendar ones use local time, with at most one time a day or month."""
     days = dates.clock.to_numpy().astype("datetime64[D]")
     if len(days) > 1:
         month = pd.offsets.MonthEnd() if dates.clock.is_month_end.all() else pd.DateOffset(months=1)
-        yield from _counted(days.astype("datetime64[M]").astype(np.int64), month)
-    yield from _counted(days.astype(np.int64), pd.Timedelta(days=1))
+        yield from _integer_grid(days.astype("datetime64[M]").astype(np.int64), month)
+    yield from _integer_grid(days.astype(np.int64), pd.Timedelta(days=1))
     if np.is_busday(days).all():
-        yield from _counted(np.busday_count(days[0], days), pd.offsets.BusinessDay())
+        yield from _integer_grid(np.busday_count(days[0], days), pd.offsets.BusinessDay())
     if len(days) > 1:
-        yield from _counted(dates.absolute.asi8, pd.Timedelta(1, unit=dates.absolute.unit))
+        yield from _integer_grid(dates.absolute.asi8, pd.Timedelta(1, unit=dates.absolute.unit))
         # Rows every few hours may follow the local clock. With shorter steps, the hour that a
         # clock change repeats would hide a hole.
-        local = _counted(dates.clock.asi8, pd.Timedelta(1, unit=dates.clock.unit))
+        local = _integer_grid(dates.clock.asi8, pd.Timedelta(1, unit=dates.clock.unit))
         yield from (grid for grid in local if grid.spacing > pd.Timedelta(hours=1))
 
 
-def _counted(counts: NDArray[np.int64], unit: Any) -> Iterator[Grid]:
-    """The grid whose step is the smallest gap, if every gap is a multiple of that."""
+def _integer_grid(counts: NDArray[np.int64], unit: Any) -> Iterator[Grid]:
+    """Yield the grid whose step is the smallest gap, if every gap is a multiple of it."""
     gaps = np.diff(counts)
     smallest = int(gaps.min()) if len(gaps) else 1
     if smallest > 0 and not (gaps % smallest).any():

@@ -1,4 +1,4 @@
-"""Pieces that error messages share."""
+"""Functions that format values for error messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -8,7 +8,7 @@ import pandas as pd
 
 
 def shown(value: object) -> str:
-    """A value as a user would type it: text in quotes, numbers and dates bare."""
+    """Format a value as a user would type it: text in quotes, numbers and dates without."""
     if isinstance(value, str):
         return repr(str(value))
     if isinstance(value, pd.Timestamp) and value.tz is None:
@@ -17,14 +17,14 @@ def shown(value: object) -> str:
 
 
 def listed(values: Iterable[object], limit: int = 12) -> str:
-    """The first ``limit`` values, separated by commas, and a count of the rest."""
+    """Join the first ``limit`` values with commas, and add a count of the rest."""
     items = [shown(value) for value in values]
     rest = f" and {len(items) - limit} more" if len(items) > limit else ""
     return ", ".join(items[:limit]) + rest
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:
-    """A question that offers the known names nearest to ``name``, or "" if none is near."""
+    """Return " Did you mean ...?" with the known names nearest to ``name``, or "" if none is."""
     by_spelling = {str(item).casefold(): item for item in known}
     nearest = get_close_matches(str(name).casefold(), by_spelling)
     offers = " or ".join(shown(by_spelling[spelling]) for spelling in nearest)

@@ -1,4 +1,4 @@
-"""The ends of a period: as a user gives them, and as the stretch of time that each names."""
+"""Parse a "moment": a date or number that a user gives, such as one end of a period."""
 
 import math
 import re
@@ -18,7 +18,7 @@ _INTERVAL = re.compile(r"(\d{4}-\d\d-\d\d[^/]*)/(\d{4}-\d\d-\d\d[^/]*)")
 _CALENDAR_PERIODS = ("Y-DEC", "Q-DEC", "M", "D")
 
 
-class Stretch(NamedTuple):
+class TimeSpan(NamedTuple):
     """The first and last instants of a moment: in UTC if ``zoned``, else on the local clock."""
 
     first: pd.Timestamp
@@ -27,7 +27,7 @@ class Stretch(NamedTuple):
 
 
 def as_moment(argument: str, value: Any) -> Moment:
-    """A time as a plain number or as text, which JSON can hold. Dates become ISO 8601."""
+    """Convert a time to a plain number or text, which JSON can hold. Dates become ISO 8601."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         raise DataError(f"{argument} is missing ({shown(value)}). Give a date or a number.")
     match value:
@@ -49,7 +49,7 @@ def as_moment(argument: str, value: Any) -> Moment:
 
 
 def as_number(moment: Moment) -> int | float | None:
-    """The finite number that a moment is or spells, if any."""
+    """Return a moment as a finite number, parsing it if it is text, or None if it is not one."""
     if not isinstance(moment, str):
         return moment
     number = pd.to_numeric(moment, errors="coerce")
@@ -58,11 +58,11 @@ def as_number(moment: Moment) -> int | float | None:
     return int(number) if pd.api.types.is_integer(number) else float(moment)
 
 
-def as_stretch(argument: str, text: str) -> Stretch:
-    """The stretch that text names: all of February for "1983-02", a day for "1983-02-01"."""
+def as_time_span(argument: str, text: str) -> TimeSpan:
+    """Return the span that text names: all of February for "1983-02", a day for "1983-02-01"."""
     if interval := _INTERVAL.fullmatch(text):
-        return as_stretch(argument, interval[1])._replace(
-            last=as_stretch(argument, interval[2]).last
+        return as_time_span(argument, interval[1])._replace(
+            last=as_time_span(argument, interval[2]).last
         )
     try:
         dates = parse_dates(pd.Series([text]))
@@ -72,13 +72,13 @@ def as_stretch(argument: str, text: str) -> Stretch:
             "Write it year first, as in 2024, 2024-03, 2024-03-31 or 2024-03-31 14:00."
         ) from None
     first = dates.absolute[0]
-    return Stretch(
+    return TimeSpan(
         first, first + (_last_instant(text, dates.clock[0]) - dates.clock[0]), dates.zoned
     )
 
 
 def _last_instant(text: str, first: pd.Timestamp) -> pd.Timestamp:
-    """The end of the smallest unit that the text spells out."""
+    """Return the end of the smallest unit of time (year, month, day, ...) that the text gives."""
     parts = len(re.findall(r"\d+|[A-Za-z]{3,}", re.sub(WEEKDAY, "", text)))
     if re.search(r"\d[Tt]\d\d$", text):
         unit = "h"

@@ -1,4 +1,4 @@
-"""The user's choices as frozen dataclasses, and their form as JSON.
+"""Specifications: frozen dataclasses that hold a user's choices, and their JSON encoding.
 
 In the JSON an array is a tuple, and every object is a wrapper, so no key of a user's can be
 taken for a tag: ``{"type": name, "fields": {...}}``, ``{"dict": {...}}`` or ``{"float": "inf"}``.
@@ -49,7 +49,7 @@ class Spec:
         )
 
     def __str__(self) -> str:
-        """Like the call that builds it, less the fields that are None or empty."""
+        """Format the spec as its constructor call, without the fields that are None or empty."""
         fields = {name: getattr(self, name) for name in _field_names(self)}
         shown_fields = (
             f"{name}={value if isinstance(value, Spec) else repr(value)}"
@@ -60,12 +60,12 @@ class Spec:
 
 
 def to_json(spec: Spec) -> str:
-    """Strict JSON from which `from_json` rebuilds an equal spec."""
+    """Encode a spec as strict JSON, from which `from_json` rebuilds an equal spec."""
     return json.dumps(_encode(spec), allow_nan=False)
 
 
 def from_json(text: str) -> Spec:
-    """The spec that `to_json` wrote. Nothing is imported or evaluated."""
+    """Rebuild the spec that `to_json` wrote. Nothing is imported or evaluated."""
     try:
         spec = _decode(json.loads(text))
     except json.JSONDecodeError as error:

@@ -1,4 +1,4 @@
-"""Fits on disk: a netCDF file of the draws, with the specification as JSON. It holds no code."""
+"""Save and load fits as netCDF files of draws, with the specification as JSON and no code."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def _read(path: Path) -> xr.DataTree:
 
 
 def _map_variables(tree: xr.DataTree, convert: Callable[[xr.Variable], xr.Variable]) -> xr.DataTree:
-    """A new tree with every variable and coordinate converted."""
+    """Return a new tree with `convert` applied to every variable and coordinate."""
     import xarray as xr
 
     groups = {}
@@ -112,7 +112,7 @@ def _decode(variable: xr.Variable) -> xr.Variable:
 
 
 def _zone_name(zone: tzinfo) -> str:
-    """A name that pandas turns back into the zone: "Europe/Paris", "UTC" or "UTC+01:00"."""
+    """Return a name that pandas parses back to the zone: "Europe/Paris", "UTC" or "UTC+01:00"."""
     if (offset := zone.utcoffset(None)) is not None and not hasattr(zone, "key"):
         return str(timezone(offset))
     if file := getattr(zone, "_filename", None):  # dateutil's zones know only their file.

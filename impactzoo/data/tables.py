@@ -14,7 +14,7 @@ from impactzoo.data.reading.reader import Reader
 
 
 def as_table(data: Any, wanted: Collection[str] = (), labels: Collection[str] = ()) -> pd.DataFrame:
-    """A DataFrame with rows and distinct text column names. ``data`` is left as it was.
+    """Return ``data`` as a non-empty DataFrame with distinct text column names, not changing it.
 
     ``data`` is a DataFrame, a Series, anything with a ``to_pandas`` method, or a path. The other
     arguments are for a path, as in `Reader.read`.

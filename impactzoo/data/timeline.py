@@ -13,7 +13,7 @@ from impactzoo.data.dates import Dates
 from impactzoo.data.errors import DataError
 from impactzoo.data.grids import find_grid
 from impactzoo.data.messages import shown
-from impactzoo.data.moments import Moment, as_moment, as_number, as_stretch
+from impactzoo.data.moments import Moment, as_moment, as_number, as_time_span
 from impactzoo.data.times import read_times
 
 _PRECISIONS = {"minutes": "min", "seconds": "s", "microseconds": "us", "nanoseconds": "ns"}
@@ -43,7 +43,7 @@ class Timeline:
     _dates: Dates | None = field(repr=False)
 
     def label(self, position: int) -> str:
-        """The time of a sorted row, as short text that `span` reads back as that row."""
+        """Format the time of a sorted row as short text that `span` reads back as that row."""
         return _label(self.times if self._dates is None else self._dates, position)
 
     def span(
@@ -92,7 +92,7 @@ class Timeline:
         return int(np.append(axis >= earliest, True).argmax())
 
     def _locate(self, argument: str, moment: Moment) -> tuple[pd.Index, Any, Any]:
-        """The times to compare a moment with, and its earliest and latest value among them."""
+        """Return the times to compare with `moment`, and its earliest and latest value."""
         mismatch = f"{argument} has {shown(moment)}, but the times are"
         extent = f"from {self.label(0)} to {self.label(-1)}"
         if self._dates is None:
@@ -109,7 +109,7 @@ class Timeline:
             raise DataError(
                 f"{mismatch} dates, {extent}. Give a date as text, such as {self.label(-1)!r}."
             )
-        earliest, latest, zoned = as_stretch(argument, moment)
+        earliest, latest, zoned = as_time_span(argument, moment)
         if zoned and not self._dates.zoned:
             raise DataError(f"{mismatch} dates with no time zone. Leave out the UTC offset.")
         return self._dates.absolute if zoned else self._dates.clock, earliest, latest
@@ -170,7 +170,7 @@ def read_timeline(table: pd.DataFrame, time: str | None) -> Timeline:
 
 
 def _time_cells(table: pd.DataFrame, time: str | None) -> pd.Series:
-    """The times as given, labelled by row. Those of an index are labelled by position."""
+    """Return the unparsed times, labelled by row, or by position if they are the index."""
     if time is not None and (time in table.columns or time != table.index.name):
         return column(table, time)
     if isinstance(table.index, pd.MultiIndex):

@@ -8,7 +8,7 @@ from impactzoo.data.dates import Dates, parse_dates
 
 
 def read_times(cells: pd.Series) -> pd.Index | Dates:
-    """The cells as finite numbers or as dates, in the order given. A period is its start."""
+    """Parse the cells as finite numbers or dates, in the order given. A period gives its start."""
     reject(cells, cells.isna().to_numpy(), "is missing", "Give every row a time, or remove it.")
     if cells.dtype == object or isinstance(cells.dtype, pd.CategoricalDtype):
         cells = cells.astype(object).infer_objects()

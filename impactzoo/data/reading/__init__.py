@@ -1,1 +1,1 @@
-"""From a file as people save it to a clean table, without guessing."""
+"""Read files as people save them into clean tables, without guessing where they are ambiguous."""

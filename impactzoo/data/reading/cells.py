@@ -1,4 +1,4 @@
-"""From columns of text to numbers, booleans, dates and missing values."""
+"""Parse columns of text into numbers, booleans, dates and missing values."""
 
 import re
 import warnings
@@ -16,7 +16,7 @@ from impactzoo.data.reading.sources import respelled
 
 MISSING = {"", "n/a", "#n/a", "nan", "null", "<na>", "\\n"}
 MISSING_AMONG_VALUES = {"na", "n.a.", "none", "nil", "nat", "missing", "--", "..", *"-–—.?"}
-"""Among words these are words: NA may be North America."""
+"""These mean missing only among numbers, dates or booleans. In text, NA may be North America."""
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|kr\.?|zł)"
 _AMOUNT = re.compile(
@@ -27,10 +27,10 @@ _AMOUNT = re.compile(
     re.ASCII,
 )
 _ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- +{_CURRENCY}")
-_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | dict.fromkeys(
+_TO_ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | dict.fromkeys(
     (0xA0, 0x2009, 0x202F, 0x3000), 0x20
 )
-"""Full-width characters and unusual spaces."""
+"""A translation table from full-width characters and unusual spaces to ASCII."""
 _STYLES = {
     decimal: re.compile(
         rf"([1-9]\d{{0,2}}([{other}' ’]\d{{2,3}})*[{other}' ’]\d{{3}}|\d*)([{decimal}]\d*)?"
@@ -38,7 +38,7 @@ _STYLES = {
     for decimal, other in [(".", ","), (",", ".")]
 }
 _UNUSUAL_MARK = {",": ",", ";": "."}
-"""By delimiter. One column that shows this mark does not settle the others."""
+"""The unusual decimal mark for each delimiter. A column that uses it does not decide the others."""
 
 
 class _Column(NamedTuple):
@@ -47,7 +47,7 @@ class _Column(NamedTuple):
     """The distinct cells."""
     absent: np.ndarray
     readings: dict[str, np.ndarray]
-    """By decimal mark, their values, with NaN where it does not fit."""
+    """The values of `texts` under each decimal mark, with NaN where a cell cannot be parsed."""
 
 
 def typed(
@@ -67,7 +67,7 @@ def typed(
 
 
 def as_labels(cells: pd.Series, values: pd.Series) -> Any:
-    """A column that names things, as it was written if reading it as numbers changed a name."""
+    """Return a column of labels as written if parsing changed a label, or else `values`."""
     if values.dtype.kind not in "biufO" or isinstance(values.dtype, pd.StringDtype):
         return values
     codes, distinct = pd.factorize(cells.to_numpy())
@@ -84,7 +84,7 @@ def is_amount(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Whether it has letters, and is no amount and no spelling of a missing value."""
+    """Return whether a cell has letters and is neither an amount nor a missing value."""
     text = cell.strip().casefold()
     worded = any(map(str.isalpha, text)) and text not in {*MISSING, *MISSING_AMONG_VALUES, "inf"}
     return worded and not is_amount(cell)
@@ -98,7 +98,7 @@ def _read(name: str, cells: pd.Series) -> _Column:
         texts[texts != ""] = dates
         return _Column(codes, texts, texts == "", unread)
     with suppress(ValueError):
-        # Most columns are plain numbers. One point that cannot group thousands settles the rest.
+        # Fast path for plain numbers. A point that cannot group thousands shows the decimal mark.
         plain, joined = np.where(texts == "", "nan", texts).astype(float), " ".join(texts)
         absent, pointed = np.isnan(plain), "." in joined
         if joined.replace(" ", "").isdigit() and len(set(texts[~absent])) > len(
@@ -112,7 +112,7 @@ def _read(name: str, cells: pd.Series) -> _Column:
             )
 
     absent = np.array([text.casefold() in MISSING | MISSING_AMONG_VALUES for text in texts], bool)
-    narrow = (text.translate(_NARROW) for text in texts)
+    narrow = (text.translate(_TO_ASCII) for text in texts)
     found = [_AMOUNT.fullmatch("0" if _ACCOUNTING_ZERO.fullmatch(x) else x) for x in narrow]
     units = {x["outer"] or x["before"] or x["after"] or "" for x in found if x and x[0] != "0"}
     if len(units - {""}) > 1 or {"%", ""} <= units:
@@ -139,7 +139,7 @@ def _number(found: re.Match[str] | None, mark: str) -> float:
 
 
 def _only_mark(column: _Column) -> str | None:
-    """The decimal mark under which more of a column of numbers can be read, if there is one."""
+    """Return the decimal mark that parses more of a numeric column, or None if neither does."""
     point, comma = (np.count_nonzero(~np.isnan(column.readings[mark])) for mark in ".,")
     if point == comma or 2 * max(point, comma) <= np.count_nonzero(~column.absent):
         return None
@@ -147,9 +147,10 @@ def _only_mark(column: _Column) -> str | None:
 
 
 def _default_mark(name: str, column: _Column, delimiter: str, others: set[str]) -> str:
-    """Between commas 1.234 is a decimal, as every program writes it, unless something hints not.
+    """Return "." as the decimal mark, or raise a `DataError` if the column is ambiguous.
 
-    That is a decimal comma elsewhere, a euro sign, or a neighbour such as 987.
+    In a comma-separated file 1.234 is a decimal, as every program writes it, unless there is a hint
+    otherwise: a decimal comma elsewhere, a euro sign, or a neighbour such as 987.
     """
     point, comma = column.readings["."], column.readings[","]
     doubtful = column.texts[np.abs(point - comma) > 0]
@@ -175,7 +176,7 @@ def _values(name: str, column: _Column, mark: str, date_order: str | None) -> An
         whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
         return (values.astype(int) if whole and mark not in "".join(texts) else values)[codes]
     if _is_numeric(column, values):
-        # The words stay, for the error that names them if the column is used.
+        # Keep the stray words, so that an error can name them if the column is used.
         return np.where(stray, texts, values)[codes]
 
     present = texts[~absent]

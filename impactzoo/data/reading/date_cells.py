@@ -1,4 +1,4 @@
-"""Columns of dates, rewritten in ISO 8601."""
+"""Recognise columns of dates and rewrite them in ISO 8601."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _PERIOD = re.compile(rf"{_YEAR}(?:0[1-9]|[1-4]\d|5[0-3])")
 
 
 def numerals_as_dates(texts: Sequence[str]) -> list[str] | None:
-    """Distinct cells such as 20240131, 01.2024 or 202401, if they can hardly be amounts."""
+    """Rewrite distinct cells like 20240131, 01.2024 or 202401 as ISO dates; None if in doubt."""
     if len(texts) < 3:
         return None
     if all(map(_DAY.fullmatch, texts)):
@@ -39,7 +39,7 @@ def numerals_as_dates(texts: Sequence[str]) -> list[str] | None:
 
 
 def words_as_dates(texts: pd.Series, order: str | None) -> list[str] | None:
-    """Distinct cells such as 31/01/2024. None if they are ISO already, or no dates after all."""
+    """Rewrite distinct cells like 31/01/2024 as ISO dates; None if already ISO or not dates."""
     if not all(map(_WRITTEN.fullmatch, texts)) or all(map(_ISO.fullmatch, texts)):
         return None
     try:

@@ -1,4 +1,4 @@
-"""From rows of text to named columns: the header, and what is above, beside and below the data."""
+"""Turn rows of text into named columns, by finding the header and dropping titles and notes."""
 
 import re
 import warnings
@@ -17,7 +17,10 @@ _NOTE = re.compile(r"(sources?|notes?|quelle|fuente)\s*:|©", re.I)
 
 
 def named_columns(rows: Rows, header: int | None, repeats: str | None, source: str) -> pd.DataFrame:
-    """Indexed by line, from 1. Empty rows go, except in a lone column, where they are missing."""
+    """Return the cells as a table indexed by line number, from 1.
+
+    Empty rows are dropped, except in a one-column file, where they are missing values.
+    """
     filled = [line for line, row in enumerate(rows) if "".join(row).strip()]
     if not filled:
         raise DataError(f"{source} is empty. Give a file with column names and rows of values.")
@@ -55,7 +58,7 @@ def _cells(row: list[str]) -> list[str]:
 
 
 def _header_line(rows: Rows, filled: list[int], source: str) -> int:
-    """The first line that names nearly all the columns in use. A title fills far fewer."""
+    """Find the header: the first line that names nearly all used columns. A title fills fewer."""
     sample = [[bool(cell.strip()) for cell in rows[line]] for line in filled[:100]]
     later = sample[len(sample) // 2 :]
     usual, margin = int(np.median([sum(x) for x in later])), min(x.index(True) for x in later)
@@ -84,7 +87,7 @@ def _header_line(rows: Rows, filled: list[int], source: str) -> int:
 
 
 def _without_notes(rows: Rows, lines: list[int], source: str) -> list[int]:
-    """The last lines are notes if they begin like one, or are lone phrases below an empty row."""
+    """Drop footnotes: last lines that begin like notes, or lone phrases below an empty row."""
     end = len(lines)
     for at in reversed(range(1, len(lines))):
         first, *others = _cells(rows[lines[at]])

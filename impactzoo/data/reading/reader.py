@@ -1,4 +1,4 @@
-"""The one reader, which every command uses."""
+"""The table reader that every command uses."""
 
 import io
 import os
@@ -53,7 +53,7 @@ def read_table(
 
 @dataclass(frozen=True)
 class Reader:
-    """The options of `read_table`."""
+    """A table reader whose fields are the options of `read_table`."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -75,9 +75,9 @@ class Reader:
     def read(
         self, path: FilePath, wanted: Collection[str] = (), labels: Collection[str] = ()
     ) -> pd.DataFrame:
-        """Columns take the `wanted` names from which they differ only in case or spaces.
+        """Read a file, renaming columns that match a `wanted` name apart from case or spaces.
 
-        Those in `labels` name things, so 1.10 there is not 1.1.
+        The columns in `labels` hold identifiers, so 1.10 there stays distinct from 1.1.
         """
         if not isinstance(path, str | os.PathLike):
             raise DataError(f"path has the type {type(path).__name__}. Give the path of a file.")
@@ -134,7 +134,7 @@ class Reader:
 
 
 def _note_empty_rows(rows: sources.Rows, lines: pd.Index, source: str) -> None:
-    """With no dates or labels, a row of empty cells may have been a time with nothing recorded."""
+    """Warn of dropped empty rows: with no dates or labels, each may have been a missing time."""
     gaps = [line for line in lines[:-1][np.diff(lines) > 1] if len(rows[line]) > 1]
     if gaps:
         warnings.warn(

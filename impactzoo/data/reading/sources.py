@@ -1,4 +1,4 @@
-"""From a file or standard input to rows of text."""
+"""Read a file or standard input into rows of text."""
 
 import codecs
 import csv
@@ -20,13 +20,13 @@ from impactzoo.data.messages import listed, shown
 
 LARGEST_FILE = 2000 * 10**6
 LARGEST_TEXT = 250 * 10**6
-"""Reading text takes up to 30 times its size in memory."""
+"""The largest text file, in bytes. Reading text takes up to 30 times its size in memory."""
 DELIMITERS = "\t;,|"
 Rows = list[list[str]]
 
 _LINE = r"[^\r\n]*+(?>\r\n|\r|\n)"
-_POINTLESS = re.compile(r"-?\d+e-0\d{3}")
-_MARKS = {
+_WORKBOOK_FLOAT = re.compile(r"-?\d+e-0\d{3}")
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -85,7 +85,7 @@ def workbook_rows(content: bytes, sheet: str | None, source: str) -> Rows:
 
 
 def decode(content: bytes, encoding: str | None, source: str) -> str:
-    encoding = encoding or next((x for mark, x in _MARKS.items() if content.startswith(mark)), None)
+    encoding = encoding or next((x for mark, x in _BOMS.items() if content.startswith(mark)), None)
     if not encoding and content[:400].count(0) > len(content[:400]) / 4:
         encoding = (
             "utf-16-be" if content[:400:2].count(0) > content[1:400:2].count(0) else "utf-16-le"
@@ -97,7 +97,7 @@ def decode(content: bytes, encoding: str | None, source: str) -> str:
             f"There is no encoding {shown(encoding)}. Give one such as cp1252."
         ) from None
     except UnicodeDecodeError:
-        text = "\0" if encoding else _from_a_code_report(content, source)
+        text = "\0" if encoding else _decode_code_page(content, source)
     if "\0" in text:
         raise DataError(
             f"{source} is not {encoding or 'plain'} text. Give CSV, Excel or Parquet, or name its "
@@ -109,7 +109,7 @@ def decode(content: bytes, encoding: str | None, source: str) -> str:
 def text_rows(
     text: str, delimiter: str | None, header: int | None, source: str
 ) -> tuple[Rows, str]:
-    """The rows, and the delimiter. Lines above a known header, or a block of # lines, are empty."""
+    """Return the rows and the delimiter, blanking lines above `header` or leading # comments."""
     if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], delimiter or stated[1]
     preamble = rf"(?:{_LINE}){{{header - 1}}}" if header else rf"(?:#{_LINE}){{2,}}"
@@ -133,7 +133,7 @@ def _reader(text: str, delimiter: str) -> Any:
 
 
 def _delimiter(text: str) -> str:
-    """The one under which most of the first lines have the same number of cells, above one.
+    """Return the delimiter that splits the most early lines into equal numbers (over 1) of cells.
 
     Decimal commas split the rows evenly too, but not the header, so they lose.
     """
@@ -148,8 +148,11 @@ def _delimiter(text: str) -> str:
     return best if agreement(best) else ","
 
 
-def _from_a_code_report(content: bytes, source: str) -> str:
-    """No file says which. Only words can differ, never numbers, so a warning is enough."""
+def _decode_code_page(content: bytes, source: str) -> str:
+    """Decode text that is not UTF-8 by guessing its code page, which no file states.
+
+    A wrong guess can change only words, never numbers, so a warning is enough.
+    """
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{4}", content):
         from charset_normalizer import from_bytes
@@ -170,8 +173,8 @@ def _from_a_code_report(content: bytes, source: str) -> str:
 
 
 def respelled(text: str) -> str:
-    """The usual spelling of a workbook's number, for when it is a name."""
-    return repr(float(text)) if _POINTLESS.fullmatch(text) else text
+    """Turn a workbook number encoded as 125e-0002 back into 1.25, for use as a name or label."""
+    return repr(float(text)) if _WORKBOOK_FLOAT.fullmatch(text) else text
 
 
 def _text(cell: Any) -> str:

@@ -1,4 +1,4 @@
-"""Rows that sum up other rows, which would be fitted as if they were data."""
+"""Detect rows of totals, which would otherwise be fitted as if they were data."""
 
 import re
 
@@ -13,7 +13,7 @@ FEWEST_PARTS = 4
 
 
 def totals_rows(table: pd.DataFrame) -> dict[int, str]:
-    """Each such row's place, and the sign of it.
+    """Map the position of each row of totals to the evidence that it is one.
 
     The first or last row needs only a label, or only a sum. A row between them needs both.
     """
@@ -43,7 +43,10 @@ def _labels(table: pd.DataFrame) -> dict[int, str]:
 
 
 def _sum_of(parts: pd.DataFrame, row: pd.Series, fewest: int) -> str:
-    """A column in which the row is their sum. Many positive parts may miss it by rounding."""
+    """Name a column where `row` is the sum of `parts`, or return "" if there is none.
+
+    With many positive parts, the sum may differ slightly because of rounding.
+    """
     count = (parts.fillna(0) != 0).sum()
     slack = np.where((count >= 8) & ~(parts < 0).any(), 2e-3, 1e-6) * row.abs()
     fits = ((parts.sum() - row).abs() < slack) & (count >= fewest)

@@ -1,4 +1,4 @@
-"""Signs that a marketing mix model's answers should be doubted, however well it sampled."""
+"""Warnings that a marketing mix model's results are doubtful, even if sampling went well."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _CALIBRATE = "add lift tests or priors on ROI"
 
 
 def has_share(panel: Panel) -> bool:
-    """Whether a share of the response means anything."""
+    """Return whether the response is never negative, so that a share of it is meaningful."""
     return bool(np.nanmin(panel.response) >= 0)
 
 
@@ -44,7 +44,7 @@ def credit_cautions(model: MMM, panel: Panel, totals: Totals) -> Iterator[str]:
 
 
 def collinearity_cautions(model: MMM, panel: Panel) -> Iterator[str]:
-    """Channels that move as one, or as the intercept, unless outside knowledge tells them apart."""
+    """Warn of collinear or constant channels, unless an ROI prior or lift test identifies them."""
     exposure = panel.exposure - panel.exposure.mean(-1, keepdims=True)
     flat = exposure.reshape(len(exposure), -1)
     varies = np.ptp(panel.exposure, axis=-1).any(1)

@@ -1,10 +1,11 @@
-"""The posterior of `marketing_mix`, in coordinates where NUTS needs few steps.
+"""The posterior of `marketing_mix`, collapsed and reparameterised so that NUTS needs few steps.
 
-Two things make the plain program slow. The intercept trades against every amplitude, so here
-the normal linear coefficients are integrated out, and drawn exactly afterwards. And an amplitude
-trades against its curve's shape, so here the coordinate is what the data measures: how far the
-channel's term swings. That swing is a softplus of the coordinate, in units of its rough standard
-error, so its likelihood is normal on one side and has no wall on the other, as it has in logs.
+Two posterior correlations make the plain program slow. The intercept is correlated with every
+amplitude, so the linear coefficients with normal priors are integrated out, and drawn exactly
+afterwards. Each amplitude is correlated with its curve's shape, so NUTS instead samples what the
+data measures: the standard deviation of the channel's term over dates, here called its swing. The
+swing, in units of its approximate standard error, is the softplus of the sampled coordinate. Its
+likelihood is then normal for large values, without the steep wall that a log transform gives.
 """
 
 import math
@@ -28,19 +29,19 @@ from impactzoo.models.mmm.design.market import Market
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Collapsed:
-    """A market, with what can be computed once."""
+    """The data of the collapsed program: a `Market`, and quantities precomputed from it."""
 
     market: Market
     modelled: Any
     """The scaled response or its log."""
     columns: Any
-    """The normal blocks' columns (geo, column, date), and 0 where the response is missing."""
+    """The columns with normal priors, (geo, column, date), with 0 where the response is missing."""
     gram: Any
     rotation: Any
-    """If their priors are constants: coefficients = mean + rotation · independent N(0, 1), whose
-    columns are orthogonal and stand in `columns`. Otherwise None."""
+    """The matrix in coefficients = mean + rotation · N(0, I), or None unless the normal priors
+    are constants. When it is set, `columns` holds the rotated columns, which are orthogonal."""
     standard_error: Any
-    """(set,): roughly that of a channel's swing."""
+    """The approximate standard error of a channel's swing, for each set of curves."""
     typical_swing: Any
 
     @classmethod
@@ -53,7 +54,7 @@ class Collapsed:
         if all(block.kind == "own" for block in normal):
             sds = [np.full(b.columns.shape[1], (b.prior or {})["Normal"]["scale"]) for b in normal]
             sd = np.hstack([[], *sds])[:, None]
-            # The full decomposition has a matrix of dates by dates, so only a wide one takes it.
+            # The full SVD has a dates-by-dates factor, so use it only if columns outnumber dates.
             wide = columns.shape[1] > columns.shape[2]
             rotation = sd * np.linalg.svd(sd * columns, full_matrices=wide)[0]
             columns = rotation.mT @ columns
@@ -65,9 +66,11 @@ class Collapsed:
 
 
 def can_collapse(market: Market) -> bool:
-    """Under the log link a prior on a return ties the amplitudes to the linear coefficients.
+    """Return whether the collapsed program can sample this model.
 
-    And a swing is positive, but on a negative scale a positive share needs a negative amplitude.
+    It cannot with an ROI prior under the log link, which ties the amplitudes to the linear
+    coefficients. Nor can it with a share prior on a negative scale: a positive share then needs a
+    negative amplitude, but a swing is always positive.
     """
     tied = market.log_link and market.channels("roi")
     return not (tied or (market.channels("share") and (market.scale < 0).any()))
@@ -79,12 +82,12 @@ def collapsed_mix(data: Collapsed) -> None:
 
 
 def complete(key: Array, draw: Sites, data: Collapsed) -> Sites:
-    """A draw with the sites that the plain program has."""
+    """Add the plain program's sites to a collapsed draw, sampling the integrated coefficients."""
     rerun = numpyro.handlers.seed(numpyro.handlers.substitute(_collapse, data=draw), key)
     return draw | rerun(data, with_coefficients=True)
 
 
-def guess(data: Collapsed) -> Sites:
+def initial_values(data: Collapsed) -> Sites:
     count = sum(len(group.spend) for group in data.market.groups)
     swing = data.typical_swing / count / data.standard_error
     return {"swing": swing / 2, "noise_sd": jnp.asarray(0.5)}
@@ -95,7 +98,7 @@ def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
     noise_sd = program.noise(market)
     media = program.media_shapes(market)
     amplitude, sites = _amplitudes(data, media)
-    amplitude = program.with_returns(market, media.shape, amplitude, None)
+    amplitude = program.apply_roi(market, media.shape, amplitude, None)
 
     # For a normal block, `coefficients` holds the prior mean until the deviation is drawn.
     coefficients, prior_sds = [], [jnp.zeros((len(noise_sd), 0))]
@@ -134,12 +137,12 @@ def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
 
 
 def _amplitudes(data: Collapsed, media: program.Media) -> tuple[Array, Sites]:
-    """`stated_amplitudes` by way of the swings, and the share that they imply."""
+    """Sample the amplitudes of `prior_amplitudes` as swings. Also return the implied sites."""
     market, shape = data.market, media.shape
     spans = [span for source in ("prior", "share") if (span := market.channels(source))]
     sharing = market.channels("share")
     if not spans or (sharing and not is_positive(market.priors["media_share"])):
-        return program.stated_amplitudes(market, shape), {}
+        return program.prior_amplitudes(market, shape), {}
 
     free = slice(spans[0].start, spans[-1].stop)
     size = (free.stop - free.start, market.sets)
@@ -166,7 +169,7 @@ def _amplitudes(data: Collapsed, media: program.Media) -> tuple[Array, Sites]:
 
 
 def _information(data: Collapsed, media: program.Media) -> Array:
-    """Roughly the precision of each amplitude, (channel, set), given its curve's shape.
+    """Approximate each amplitude's precision, (channel, set), given its curve's shape.
 
     It comes from the term's variance over the dates, kept off 0 for steady spend, and from any
     lift tests.
@@ -175,7 +178,7 @@ def _information(data: Collapsed, media: program.Media) -> Array:
     rows, seen = market.observed.sum(1), media.shape * market.observed
     squares = (seen**2).sum(-1) - 0.99 * seen.sum(-1) ** 2 / rows
     tested = jnp.zeros_like(squares)
-    for _, tests, channel, paths in program.tested_paths(market, media):
+    for _, tests, channel, paths in program.lift_test_terms(market, media):
         lift = (paths[:, 1] - paths[:, 0]).sum(-1)
         tested = tested.at[channel, tests.geo].add((lift / tests.sd) ** 2)
     variance = market.pool(squares) / market.pool(rows) + 1e-12
@@ -183,7 +186,7 @@ def _information(data: Collapsed, media: program.Media) -> Array:
 
 
 def _rough_fit(market: Market, modelled: np.ndarray, geo: int) -> tuple[float, float]:
-    """The sd of a least-squares fit's residuals, and that of the response itself."""
+    """Return the residual sd of a least-squares fit, and the sd of the response itself."""
     seen = market.observed[geo]
     media = [group.lagged[:, geo, :2].reshape(-1, len(seen)) for group in market.groups]
     design = np.vstack([*(block.columns[geo] for block in market.blocks), *media])[:, seen].T

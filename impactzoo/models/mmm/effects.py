@@ -13,7 +13,7 @@ from impactzoo.inference.priors import PriorLike, as_prior
 
 class Effect(Spec):
     name: str
-    """What its contribution is called."""
+    """The name under which the effect's contribution is reported."""
 
 
 @dataclass(frozen=True)

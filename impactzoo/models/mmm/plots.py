@@ -1,4 +1,4 @@
-"""The marketing mix plots. Bands come from an even sample of the draws, and geos are added up."""
+"""The marketing mix plots. Bands come from evenly thinned draws, and geos are added up."""
 
 from __future__ import annotations
 
@@ -144,7 +144,7 @@ def curves_figure(predictor: Predictor, ranked: list[str], interval: float) -> F
 def _bands(
     predictor: Predictor, paths: Callable[[Predictor], Terms], interval: float
 ) -> dict[str, pd.DataFrame]:
-    """For each of the paths, a summary by date of its sum over geos."""
+    """Sum each array that `paths` returns over geos, and summarise its draws by date."""
     sums = predictor.thinned(_PATH_DRAWS).gather(
         lambda block: {name: path.sum(1) for name, path in paths(block).items()}
     )

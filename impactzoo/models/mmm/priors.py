@@ -57,7 +57,7 @@ class MMMPriors(Spec):
         self._check(_positive, "amplitude_spread", "coefficient_spread")
 
     def _filled(self, link: str) -> "MMMPriors":
-        """A copy with the preset's choice wherever this has None."""
+        """Return a copy in which each prior that is None has the preset's value."""
         if self.preset == "default":
             preset = {
                 "media_share": gamma(1.5, 6),

@@ -1,4 +1,4 @@
-"""The model bound to its data: scaled arrays go out, and labelled draws come back."""
+"""The model bound to its data. It gives the sampler scaled arrays and labels the draws."""
 
 from __future__ import annotations
 
@@ -86,7 +86,7 @@ class MMMProblem(Problem):
             sampler = NUTS(target_accept=0.9)
         if not (sampler.reparameterize and collapsed.can_collapse(self.market)):
             return SamplingTask(Hamiltonian(self.generative[0], sampler), self.market)
-        kernel = Hamiltonian(collapsed.collapsed_mix, sampler, collapsed.guess)
+        kernel = Hamiltonian(collapsed.collapsed_mix, sampler, collapsed.initial_values)
         return SamplingTask(kernel, collapsed.Collapsed.of(self.market), collapsed.complete)
 
     def posterior_groups(self, draws: Draws) -> dict[str, xr.Dataset]:

@@ -17,17 +17,18 @@ from jax import Array
 
 from impactzoo.inference.distributions import parameter
 from impactzoo.inference.sites import Sites
-from impactzoo.models.mmm.design.market import Block, Market, Tests
+from impactzoo.models.mmm.design.market import Block, LiftTestData, Market
 from impactzoo.models.mmm.design.terms import DRIFT_FREQUENCIES
 from impactzoo.models.mmm.roi_amplitudes import amplitudes_for_increments
 
 
 def marketing_mix(market: Market, response: Any = None) -> None:
+    """Condition on the scaled `response`, or simulate it when that last argument is absent."""
     noise_sd = noise(market)
     coefficients = [block_coefficients(market, index) for index in range(len(market.blocks))]
     baseline = custom_effects(market) + sum(map(linear_term, market.blocks, coefficients))
     media = media_shapes(market)
-    amplitude = with_returns(market, media.shape, stated_amplitudes(market, media.shape), baseline)
+    amplitude = apply_roi(market, media.shape, prior_amplitudes(market, media.shape), baseline)
     numpyro.deterministic("coefficients", jnp.concatenate(coefficients, axis=1))
     numpyro.deterministic("amplitude", amplitude)
 
@@ -48,7 +49,7 @@ def linear_term(block: Block, coefficients: Array) -> Array:
 
 
 def block_coefficients(market: Market, index: int) -> Array:
-    """(geo, column)."""
+    """Sample the coefficients of one block, with shape (geo, column)."""
     block, name = market.blocks[index], f"coefficients_{index}"
     if block.is_normal:
         return numpyro.sample(name, dist.Normal(*normal_prior(market, index)).to_event(2))
@@ -56,7 +57,7 @@ def block_coefficients(market: Market, index: int) -> Array:
 
 
 def normal_prior(market: Market, index: int) -> list[Array]:
-    """The mean and sd, (geo, column), of a block whose coefficients are normal."""
+    """Return the prior mean and sd, each (geo, column), of a block of normal coefficients."""
     block, priors = market.blocks[index], market.priors
     prior, shape = block.prior or {}, block.columns.shape[:2]
     if block.kind == "pooled":
@@ -86,7 +87,7 @@ class Media(NamedTuple):
     shape: Array
     """Each channel's term at an amplitude of 1."""
     geo_factor: Array
-    """(channel, geo): the part of `shape` by which pooled geos differ."""
+    """The factor (channel, geo) in `shape` by which partially pooled geos differ."""
     curves: list[tuple[Sites, Sites]]
     """The parameters of each group's adstock and saturation, by (channel, set)."""
 
@@ -114,8 +115,8 @@ def media_shapes(market: Market) -> Media:
     return Media(geo_factor[..., None] * shape, geo_factor, curves)
 
 
-def stated_amplitudes(market: Market, shape: Array) -> Array:
-    """(channel, set), from priors on amplitudes and shares. The other channels get 1."""
+def prior_amplitudes(market: Market, shape: Array) -> Array:
+    """Sample amplitudes (channel, set) from amplitude and share priors. Other channels get 1."""
     amplitude = jnp.ones((len(shape), market.sets))
     for index, group, channels in market.spans("prior"):
         own = parameter(f"amplitude_{index}", group.amplitude or {}, amplitude[channels].shape)
@@ -130,12 +131,12 @@ def stated_amplitudes(market: Market, shape: Array) -> Array:
 
 
 def shares(market: Market, terms: Array) -> Array:
-    """Each term's share of the response, (channel, set)."""
+    """Return each term's share of the response, with shape (channel, set)."""
     return market.pool(market.share_weight * terms.sum(-1))
 
 
-def with_returns(market: Market, shape: Array, amplitude: Array, baseline: Array | None) -> Array:
-    """The amplitudes, with those set that give each sampled return on spend.
+def apply_roi(market: Market, shape: Array, amplitude: Array, baseline: Array | None) -> Array:
+    """Sample the ROI of each channel with an ROI prior, and set its amplitude to give that ROI.
 
     Only the log link needs the baseline.
     """
@@ -156,8 +157,8 @@ def with_returns(market: Market, shape: Array, amplitude: Array, baseline: Array
 
 
 def observe_lift_tests(market: Market, media: Media, amplitude: Array, mu: Array | None) -> None:
-    """Each measured lift is normal about the model's own. Only the log link needs μ."""
-    for index, tests, channel, paths in tested_paths(market, media):
+    """Observe each measured lift as normal about the modelled lift. Only the log link needs μ."""
+    for index, tests, channel, paths in lift_test_terms(market, media):
         height = jnp.broadcast_to(amplitude, media.geo_factor.shape)[channel, tests.geo]
         paths *= height[:, None, None]
         if market.log_link:
@@ -168,8 +169,10 @@ def observe_lift_tests(market: Market, media: Media, amplitude: Array, mu: Array
         numpyro.sample(f"lift_{index}", dist.Normal(lift, tests.sd).to_event(1), obs=tests.lift)
 
 
-def tested_paths(market: Market, media: Media) -> Iterator[tuple[int, Tests, Array, Array]]:
-    """For each group with lift tests: its number, the tests, their channels, and their terms.
+def lift_test_terms(
+    market: Market, media: Media
+) -> Iterator[tuple[int, LiftTestData, Array, Array]]:
+    """Yield (group index, tests, their channels, their terms) for each group with lift tests.
 
     The terms, (test, path, period), are at an amplitude of 1, and 0 in periods that do not count.
     """

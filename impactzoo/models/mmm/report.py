@@ -1,4 +1,4 @@
-"""A marketing mix fit in plain words."""
+"""Build the report that describes a marketing mix fit in plain words."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def mix_report(fit: MMMFit, panel: Panel, totals: Totals, interval: float) -> Re
 
 
 def _total(row: pd.Series, panel: Panel) -> tuple[str, str]:
-    """A centred control's total is rounding error, which is shown as 0."""
+    """Format a total and its interval. A centred control's is rounding error, so it shows as 0."""
     negligible = row[["lower", "upper"]].abs().max() < 1e-12 * np.nansum(np.abs(panel.response))
     return ("0", "") if negligible else estimate(row)
 

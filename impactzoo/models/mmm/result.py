@@ -1,4 +1,4 @@
-"""A fitted marketing mix model: the draws, and the answers that they give."""
+"""A fitted marketing mix model: its posterior draws, and the results computed from them."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class MMMFit(Fit["MMM"]):
-    """What each channel caused, and where to spend next. Every answer is found within each draw.
+    """A marketing mix fit: contributions, returns and budgets, each computed draw by draw.
 
     Under the log link, answers are about the median response unless they say otherwise.
     """
@@ -72,11 +72,11 @@ class MMMFit(Fit["MMM"]):
     def compute_mean_contributions_over_time(
         self, central_tendency: str = "median"
     ) -> pd.DataFrame:
-        """The mean over draws of that dataset: columns `date`, `geo` if any, and the components."""
+        """Tabulate the mean counterfactual contributions by `date`, and by `geo` if any."""
         return contributions.mean_over_time(self._predictor, central_tendency)
 
     def get_contributions(self) -> xr.Dataset:
-        """Draws of parts that add up to the prediction under either link.
+        """Return draws of contributions that add up to the prediction under either link.
 
         Under the identity link: `channels` (by `channel`), `baseline` (the intercept), and if the
         model has them `controls` (by `control`), `seasonality` and `mu_effects` (by `effect`).
@@ -88,7 +88,7 @@ class MMMFit(Fit["MMM"]):
     def roas(
         self, period: Any = None, *, geo: str | None = None, interval: float = 0.95
     ) -> pd.DataFrame:
-        """By channel, the response that would be lost without its spend, over that spend.
+        """Summarise each channel's return on ad spend: the response lost without it, over spend.
 
         `period` is (first, last), both included, or one time such as "2024-03". Carry-over after
         it counts as far as the data runs. A channel that spent nothing there has NaN.
@@ -98,13 +98,13 @@ class MMMFit(Fit["MMM"]):
     def marginal_roas(
         self, period: Any = None, *, geo: str | None = None, interval: float = 0.95
     ) -> pd.DataFrame:
-        """By channel, the response gained from 1% more spend, over its cost. See `roas`."""
+        """Summarise each channel's gain from 1% more spend, divided by its cost. See `roas`."""
         return summarize_along(self.roas_draws(period, geo=geo, marginal=True), interval)
 
     def roas_draws(
         self, period: Any = None, *, geo: str | None = None, marginal: bool = False
     ) -> xr.DataArray:
-        """The draws (chain, draw, channel) behind `roas` or `marginal_roas`."""
+        """Return the draws (chain, draw, channel) that `roas` or `marginal_roas` summarises."""
         panel, channels = self._predictor.panel, list(self.model.channels)
         window = returns.window_of(panel, period, geo)
         if not window.all():
@@ -120,7 +120,7 @@ class MMMFit(Fit["MMM"]):
     def response_curves(
         self, multipliers: Sequence[float] | None = None, *, interval: float = 0.95
     ) -> pd.DataFrame:
-        """Each channel's total contribution, had all its spend been multiplied.
+        """Tabulate each channel's total contribution with its spend scaled by each multiplier.
 
         A row for each (channel, multiplier), with the total `spend` and a summary. By default the
         multipliers run from 0 to 2. The other channels stay as they were.
@@ -128,7 +128,7 @@ class MMMFit(Fit["MMM"]):
         return returns.response_curves(self._predictor, multipliers, interval)
 
     def with_function(self, function: Callable[..., Any], effect: str | None = None) -> MMMFit:
-        """A loaded fit with a `CustomEffect`'s code again, which predicting and refitting need.
+        """Return a copy with a `CustomEffect`'s function restored, for predicting and refitting.
 
         `effect` is its name, which may be left out if the model has only one.
         """
@@ -215,32 +215,32 @@ class MMMFit(Fit["MMM"]):
         return plan
 
     def plot(self, interval: float = 0.95) -> Figure:
-        """The response beside the model's fit, and their difference. Geos are added together."""
+        """Plot the response, the model's fit, and their difference. Geos are added together."""
         from impactzoo.models.mmm.plots import fit_figure
 
         return fit_figure(self._predictor, interval)
 
     def plot_contributions(self, interval: float = 0.95) -> Figure:
-        """The counterfactual contributions of the largest channels, over time."""
+        """Plot the counterfactual contributions of the largest channels over time."""
         from impactzoo.models.mmm.plots import contributions_figure
 
         return contributions_figure(self._predictor, self._ranked_channels(), interval)
 
     def plot_waterfall(self) -> Figure:
-        """The mean totals of `get_contributions`, adding up to the predicted total."""
+        """Plot the mean totals of `get_contributions`, which add up to the predicted total."""
         from impactzoo.models.mmm.plots import waterfall_figure
 
         return waterfall_figure(self.model, contributions.conserving_means(self._predictor))
 
     def plot_roas(self, interval: float = 0.95) -> Figure:
-        """Each channel's ROAS and marginal ROAS, with their intervals."""
+        """Plot each channel's ROAS and marginal ROAS, with their intervals."""
         from impactzoo.models.mmm.plots import roas_figure
 
         tables = self.roas(interval=interval), self.marginal_roas(interval=interval)
         return roas_figure(self.model, *tables, interval)
 
     def plot_response_curves(self, interval: float = 0.95) -> Figure:
-        """The `response_curves` of the largest channels."""
+        """Plot the `response_curves` of the largest channels."""
         from impactzoo.models.mmm.plots import curves_figure
 
         return curves_figure(self._predictor, self._ranked_channels(), interval)

@@ -1,4 +1,4 @@
-"""The amplitudes that give channels stated returns under the log link.
+"""Solve for the amplitudes that give channels their sampled ROI under the log link.
 
 There the terms multiply, so what removing one channel costs depends on all the others:
 
@@ -20,8 +20,9 @@ MOST_STEPS = 100
 def amplitudes_for_increments(
     increment: Array, shape: Array, without: Array, pool: Callable[[Array], Array]
 ) -> Array:
-    """a, (channel, set). `pool` turns totals by geo into totals by set. NaN if there is no root.
+    """Return the amplitudes a, with shape (channel, set), or NaN if there is no root.
 
+    `pool` turns totals by geo into totals by set of curves.
     The search is not differentiated. One more Newton step from its root, with the Jacobian held
     fixed, has the gradient that the implicit function theorem gives.
     """
@@ -56,10 +57,10 @@ def amplitudes_for_increments(
 
 
 def _start(increment: Array, shape: Array, without: Array, pool: Callable[[Array], Array]) -> Array:
-    """log a, if each channel were alone and steady.
+    """Return a starting value of log a, as if each channel were alone and had constant spend.
 
-    For a short campaign that is so high as to overflow. So the channels share out a ceiling: the
-    amplitude at which a single date would give the whole increment.
+    For a short campaign that value is high enough to overflow. So it is capped at the amplitude at
+    which a single date would give the whole increment, divided by the number of channels.
     """
     level = pool(without.sum(-1))
     steady = jnp.log1p(increment / level) * level / pool((without * shape).sum(-1))

@@ -36,17 +36,17 @@ if TYPE_CHECKING:
     from impactzoo.models.mmm.result import MMMFit
 
 RESERVED = ("intercept", "yearly_seasonality", "baseline", "chain", "draw", "date", "geo")
-"""The names of results and of their dimensions."""
+"""Names that results and their dimensions use, so no channel, control or effect may have them."""
 
 
 class Channel(NamedTuple):
-    """A channel's curves, with no prior left open but an amplitude that is set another way."""
+    """A channel's curves with every prior filled in, except an amplitude set by ROI or share."""
 
     adstock: Adstock
     saturation: Saturation
     medium: Medium
     amplitude_from: str
-    """Its own "prior", the prior on its "roi", or its "share" of the response."""
+    """What sets the amplitude: its own "prior", a prior on "roi", or the media "share"."""
 
 
 @dataclass(frozen=True, kw_only=True)

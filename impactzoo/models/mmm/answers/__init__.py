@@ -1,1 +1,1 @@
-"""What is computed from the draws: contributions, returns, forecasts and budgets."""
+"""Quantities computed from the posterior draws: contributions, returns, forecasts and budgets."""

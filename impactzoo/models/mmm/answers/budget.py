@@ -1,7 +1,7 @@
-"""The best division of money among channels, for a fixed budget or for a target.
+"""Optimise the allocation of spend among channels, for a fixed budget or a target response.
 
-A plan has the shape (channel, place), and the bounds are on each channel's total. More spend is
-taken never to lower the response.
+A plan has the shape (channel, place), where a place is one geo or all geos together. The bounds are
+on each channel's total. More spend is assumed never to lower the response.
 """
 
 from __future__ import annotations
@@ -23,9 +23,9 @@ _RANDOM_SPLITS = 40
 _PROMISING_STARTS = 4
 _TOLERANCE = 1e-10
 _FLOOR = 1e-10
-"""The solver's least share. A root's slope at 0 is infinite, and is computed there as 0."""
-_REACH = 60.0
-"""Plans are sought within this many powers of e of the one that they are scaled from."""
+"""The solver's smallest share. A root's slope at 0 is infinite, but is computed there as 0."""
+_MAX_LOG_SCALE = 60.0
+"""A plan is rescaled by a factor of at most e to this power, up or down."""
 
 
 def best_plan(
@@ -37,23 +37,23 @@ def best_plan(
     budget: float | None = None,
     target: float | None = None,
 ) -> np.ndarray:
-    """The plan of most value that costs `budget`, or the cheapest whose value is `target`.
+    """Return the best plan that costs `budget`, or the cheapest one whose value is `target`.
 
-    S-shaped curves have many local optima, so several starts are climbed on a few draws, and the
-    winner on all of them. The `current` plan competes too, if it is feasible.
+    S-shaped curves have many local optima, so several starts are optimised on a subset of the
+    draws, and the best is refined on all of them. A feasible `current` plan is a candidate too.
     """
     search = _Search(objective, lower, upper, budget, target)
     even = np.full(current.shape, current.mean() or 1.0)
-    fallback = search.scaled(even)
+    fallback = search.feasible(even)
     if fallback is None:
-        raise DataError(search.obstacle(even))
+        raise DataError(search.why_infeasible(even))
     if not fallback.any():
         return fallback
 
-    rough = replace(search, objective=objective.rough())
-    starts = [fallback, *rough.promising(fallback), current + 1e-3 * even]
-    winner = rough.best([rough.climbed(start) for start in starts])
-    finalists = [search.climbed(fallback if winner is None else winner), fallback]
+    rough = replace(search, objective=objective.subsampled())
+    starts = [fallback, *rough.best_starts(fallback), current + 1e-3 * even]
+    winner = rough.best([rough.local_optimum(start) for start in starts])
+    finalists = [search.local_optimum(fallback if winner is None else winner), fallback]
     best = search.best([current, *finalists] if search.allows(current) else finalists)
     return fallback if best is None else best
 
@@ -67,7 +67,7 @@ class _Search:
     target: float | None
 
     def excess(self, plan: np.ndarray) -> float:
-        """How far the plan is past the budget or the target, as a fraction of it."""
+        """Return how far the plan exceeds the budget or the target, as a fraction of it."""
         if self.target is None:
             return plan.sum() / self.budget - 1
         return self.objective.value(plan) / self.target - 1
@@ -81,34 +81,34 @@ class _Search:
         merit: Callable[..., Any] = self.objective.value if self.target is None else _saving
         return max((plan for plan in plans if plan is not None), key=merit, default=None)
 
-    def stretched(self, plan: np.ndarray, power: float) -> np.ndarray:
-        """The plan times e^power, with each channel's total then moved inside its bounds."""
+    def rescaled(self, plan: np.ndarray, power: float) -> np.ndarray:
+        """Multiply the plan by e^power, then clip each channel's total to its bounds."""
         totals = plan.sum(1, keepdims=True)
         split = np.divide(
             plan, totals, out=np.full(plan.shape, 1 / plan.shape[1]), where=totals > 0
         )
         return split * (totals * np.exp(power)).clip(self.lower[:, None], self.upper[:, None])
 
-    def scaled(self, plan: np.ndarray) -> np.ndarray | None:
-        """The plan stretched until it just meets the budget or the target, if it can."""
+    def feasible(self, plan: np.ndarray) -> np.ndarray | None:
+        """Rescale the plan to just meet the budget or the target. Return None if it cannot."""
 
         def excess(power: float) -> float:
-            return self.excess(self.stretched(plan, power))
+            return self.excess(self.rescaled(plan, power))
 
-        if (least := excess(-_REACH)) >= -_TOLERANCE:
+        if (least := excess(-_MAX_LOG_SCALE)) >= -_TOLERANCE:
             overspent = self.target is None and least > _TOLERANCE
-            return None if overspent else self.stretched(plan, -np.inf)
-        if (most := excess(_REACH)) <= 0:
-            return self.stretched(plan, _REACH) if most >= -_TOLERANCE else None
+            return None if overspent else self.rescaled(plan, -np.inf)
+        if (most := excess(_MAX_LOG_SCALE)) <= 0:
+            return self.rescaled(plan, _MAX_LOG_SCALE) if most >= -_TOLERANCE else None
         if abs(here := excess(0)) <= _TOLERANCE / 100:
-            return self.stretched(plan, 0)
-        end = -_REACH if here > 0 else _REACH
-        return self.stretched(plan, optimize.brentq(excess, 0, end, xtol=1e-14, maxiter=500))
+            return self.rescaled(plan, 0)
+        end = -_MAX_LOG_SCALE if here > 0 else _MAX_LOG_SCALE
+        return self.rescaled(plan, optimize.brentq(excess, 0, end, xtol=1e-14, maxiter=500))
 
-    def obstacle(self, even: np.ndarray) -> str:
-        """Why no plan is feasible."""
+    def why_infeasible(self, even: np.ndarray) -> str:
+        """Return an error message that says why no plan is feasible."""
         if self.budget is None:
-            most = self.objective.value(self.stretched(even, _REACH))
+            most = self.objective.value(self.rescaled(even, _MAX_LOG_SCALE))
             limit = "within the bounds" if np.isfinite(self.upper).any() else "however large"
             return (
                 f"The target is {self.target:,.8g}, but no plan {limit} adds more than "
@@ -122,23 +122,23 @@ class _Search:
             f"{self.budget:,.12g}. Widen the bounds, or change the budget."
         )
 
-    def promising(self, like: np.ndarray) -> list[np.ndarray]:
-        """The best few of many lopsided plans that cost as much as `like`."""
+    def best_starts(self, like: np.ndarray) -> list[np.ndarray]:
+        """Return the best few of many random, uneven plans that cost as much as `like`."""
         channels, places = like.shape
         random = np.random.default_rng(0)
         shares = [*np.eye(channels), *random.dirichlet(np.full(channels, 0.5), _RANDOM_SPLITS)]
         splits = random.dirichlet(np.ones(places), (len(shares), channels))
         same_cost = replace(self, budget=like.sum(), target=None)
         plans = [
-            same_cost.scaled(like.sum() * (share[:, None] + 1e-4) * split)
+            same_cost.feasible(like.sum() * (share[:, None] + 1e-4) * split)
             for share, split in zip(shares, splits, strict=True)
         ]
         feasible = [plan for plan in plans if plan is not None]
         return sorted(feasible, key=self.objective.value)[-_PROMISING_STARTS:]
 
-    def climbed(self, direction: np.ndarray) -> np.ndarray | None:
-        """The local optimum. The solver sees money and value as fractions of the start's."""
-        start = self.scaled(direction)
+    def local_optimum(self, direction: np.ndarray) -> np.ndarray | None:
+        """Return a local optimum. The solver sees spend and value as fractions of the start's."""
+        start = self.feasible(direction)
         if start is None or not (worth := self.objective.value(start)) > 0:
             return start
         money, (channels, places) = start.sum(), start.shape
@@ -176,9 +176,9 @@ class _Search:
                 constraints=constraints,
                 options={"ftol": self.objective.tolerance, "maxiter": 300},
             ).x
-        # Whatever the solver reports, its answer is made exactly feasible and judged on merit.
+        # Converged or not, the answer is made exactly feasible and compared with the start.
         found = money * np.where(x > 10 * _FLOOR, x, 0).reshape(start.shape)
-        return self.best([self.scaled(found), start])
+        return self.best([self.feasible(found), start])
 
 
 def _saving(plan: np.ndarray) -> float:

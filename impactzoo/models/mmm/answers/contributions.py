@@ -1,4 +1,4 @@
-"""The two decompositions of the prediction, with their labels."""
+"""Label the two decompositions of the prediction: counterfactual, and conserving (additive)."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def conserving(predictor: Predictor, idata: xr.DataTree) -> xr.Dataset:
 
 
 def conserving_means(predictor: Predictor) -> pd.Series:
-    """The mean total of each conserving part."""
+    """Return the posterior mean total of each of the parts that add up to the prediction."""
     means = predictor.average(_conserving)
     return pd.Series({name: mean.sum() for name, mean in means.items()})
 

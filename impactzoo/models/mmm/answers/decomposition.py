@@ -22,7 +22,7 @@ class Link(NamedTuple):
         return self.scale * np.exp(mu) if self.log else mu
 
     def loss(self, prediction: np.ndarray, term: np.ndarray) -> np.ndarray:
-        """ŷ(μ) − ŷ(μ − term), in a form that keeps its digits when the term is small."""
+        """Return ŷ(μ) − ŷ(μ − term), in a form that stays accurate when the term is small."""
         return -prediction * np.expm1(-term) if self.log else term
 
 
@@ -35,7 +35,7 @@ def add(terms: Terms) -> np.ndarray:
 
 
 def counterfactual_parts(link: Link, terms: Terms) -> Terms:
-    """What is lost when each term alone is removed. Under the log link these overlap."""
+    """Return the response lost by removing each term alone. Under the log link these overlap."""
     if not link.log:
         return terms
     prediction = link.predict(terms)
@@ -43,7 +43,7 @@ def counterfactual_parts(link: Link, terms: Terms) -> Terms:
 
 
 def conserving_parts(link: Link, terms: Terms, causes: tuple[str, ...]) -> Terms:
-    """Parts that add up to the prediction.
+    """Split the prediction into parts that add up to it.
 
     Under the identity link they are the terms. Under the log link the `causes` share their joint
     lift in proportion to their terms, and the rest is one part, the `baseline`.

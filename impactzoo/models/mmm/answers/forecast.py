@@ -1,4 +1,4 @@
-"""The predictor on new rows, with the carry-over that the fitted dates leave them."""
+"""Build the predictor for new rows, including carry-over from spend on the fitted dates."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def forecaster(fitted: Predictor, idata: xr.DataTree, table: pd.DataFrame) -> Pr
 
 
 def _history(past: Panel, dates: pd.Index, reach: int) -> np.ndarray:
-    """The exposure before the first of `dates`. It is 0 wherever the fit did not see it."""
+    """Return the exposure before the first of `dates`, with 0 on dates that were not fitted."""
     steps = steps_from(past.dates, dates)
     if steps is None or (np.diff(steps) != 1).any():
         raise DataError(
@@ -76,7 +76,7 @@ def _history(past: Panel, dates: pd.Index, reach: int) -> np.ndarray:
 def _path(
     effect: CustomEffect, prefix: str, idata: xr.DataTree, panel: Panel, fitted: pd.Index
 ) -> np.ndarray:
-    """(draw, geo, date): the effect's function, run with each draw of its own sites."""
+    """Run a custom effect's function on each draw of its sites. The shape is (draw, geo, date)."""
     import jax
     import jax.numpy as jnp
     from numpyro.handlers import substitute

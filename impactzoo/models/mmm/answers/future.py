@@ -1,4 +1,4 @@
-"""Rolling-origin refits: each late stretch of dates, forecast from a fit to those before it."""
+"""Rolling-origin cross-validation: forecast each late window from a fit to the dates before it."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def future_scores(
     dates = panel.dates
     windows, models, tables = future_folds(len(dates), folds), {}, {}
     for fold, window in enumerate(windows):
-        # A lift test that had not ended by the origin would tell of the future.
+        # A lift test that had not ended by the origin would leak future data.
         tests = [
             test
             for test in model.lift_tests
@@ -53,7 +53,7 @@ def future_scores(
 
 
 def _with_channels(model: MMM, channels: list[str]) -> MMM:
-    """A refit knows nothing of a channel that began after its origin."""
+    """Restrict the model to `channels`, since a refit cannot learn a channel that starts later."""
 
     def kept(value: Any) -> Any:
         return (

@@ -1,4 +1,4 @@
-"""What a budget is chosen to raise: the mean or a quantile, over draws, of a plan's response."""
+"""The objective of budget optimisation: the posterior mean or a quantile of a plan's response."""
 
 from __future__ import annotations
 
@@ -38,10 +38,10 @@ class Objective:
         self._gradient = jax.jit(jax.grad(lambda plan, x, weights: weights @ response(plan, x)))
         self._weights = _rank_weights(self._size, quantile)
         self.tolerance = 1e-12 if quantile is None else _ROUGH_TOLERANCE
-        """The relative change in value that is worth a solver's while."""
+        """The solver stops when the relative change in value is below this."""
 
-    def rough(self) -> Objective:
-        """The same from one block of draws, for a quick search."""
+    def subsampled(self) -> Objective:
+        """Return a copy of this objective that uses one block of draws, for a quick search."""
         rough = copy.copy(self)
         rough._blocks = self._blocks[:1]
         rough._size = math.ceil(self._size / len(self._blocks))

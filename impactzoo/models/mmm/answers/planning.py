@@ -1,4 +1,4 @@
-"""Budgets for the periods after the fitted dates."""
+"""Plan a budget for the periods after the fitted dates."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _BLOCK_CELLS = 2**21
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BudgetPlan:
-    """The best plan that was found, beside the current one.
+    """The best spending plan that was found, compared with the current plan.
 
     Attributes:
         allocation: The `current` and the `optimal` spend over all the periods, by channel, and
@@ -48,7 +48,7 @@ class BudgetPlan:
     cautions: tuple[str, ...]
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """The rows `current`, `optimal` and `gain`, in the response's units."""
+        """Summarise the `current` and `optimal` plans and the `gain`, in the response's units."""
         return summarize({str(name): x for name, x in self.draws.items()}, interval)
 
     def __repr__(self) -> str:
@@ -76,7 +76,7 @@ def plan_budget(
     quantile: float | None,
     across_geos: bool,
 ) -> BudgetPlan:
-    """See `MMMFit.optimize_budget`."""
+    """Check the arguments of `MMMFit.optimize_budget` and find the plan that it returns."""
     channels, past = list(fitted.channels), fitted.panel
     periods = whole_number("periods", periods)
     quantile = None if quantile is None else fraction("quantile", quantile)
@@ -130,7 +130,7 @@ def _goal(budget: Any, target: Any, spent: float, periods: int) -> dict[str, flo
 
 
 def _limits(channels: list[str], bounds: Bounds) -> np.ndarray:
-    """The lower and the upper bounds, (2, channel)."""
+    """Return the lower and upper bounds on each channel's spend, with shape (2, channel)."""
 
     def pair(name: str, ends: Any) -> tuple[float, float]:
         if not pd.api.types.is_list_like(ends) or len(ends := tuple(ends)) != 2:
@@ -157,7 +157,10 @@ def _amounts(channels: list[str], current: Mapping[str, float]) -> np.ndarray:
 
 
 def _future(fitted: Predictor, idata: xr.DataTree, periods: int) -> Predictor:
-    """No spend, in the periods and while they carry over. Inputs keep their recent means."""
+    """Return a predictor for the planned periods and their carry-over, with no new spend.
+
+    Controls and custom effects are held at their recent means.
+    """
     past = fitted.panel
     length = periods + max(channel.medium.lags for channel in fitted.channels.values()) - 1
 
@@ -176,7 +179,10 @@ def _future(fitted: Predictor, idata: xr.DataTree, periods: int) -> Predictor:
 def _objective(
     future: Predictor, rate: np.ndarray, periods: int, quantile: float | None
 ) -> Objective:
-    """What a plan adds to `future`. `rate` (channel, geo) turns it into exposure."""
+    """Build the objective: the response that a plan adds to the predictor `future`.
+
+    `rate` (channel, geo) converts the plan's spend into exposure.
+    """
     import jax.numpy as jnp
 
     from impactzoo.models.mmm.answers.objective import Objective

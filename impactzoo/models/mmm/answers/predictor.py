@@ -1,4 +1,4 @@
-"""From draws and a panel to the terms of μ, a block of draws at a time.
+"""Compute the terms of the linear predictor μ from posterior draws, a block of draws at a time.
 
 Here chains and draws share the first axis, and terms have the shape (draw, geo, date). A
 parameter's geo axis has length 1 if the geos share it.
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM
 
 BLOCK_CELLS = 2**15
-"""The numbers in one term of a block: few enough to stay in the processor's cache."""
+"""The number of array elements in one term of a block, chosen to fit in the CPU cache."""
 
 
 class ChannelDraws(NamedTuple):
@@ -34,7 +34,7 @@ class ChannelDraws(NamedTuple):
     adstock: Values
     saturation: Values
     lagged: np.ndarray
-    """The exposure, (geo, lag, date)."""
+    """The exposure at each lag, with shape (geo, lag, date)."""
 
     def take(self, rows: slice) -> ChannelDraws:
         return self._replace(
@@ -43,7 +43,7 @@ class ChannelDraws(NamedTuple):
         )
 
     def term(self, lagged: Array = None) -> Array:
-        """At its own exposure, or at another."""
+        """Return the channel's term of μ at the exposure `lagged`, or by default at its own."""
         lagged = self.lagged if lagged is None else lagged
         return self.medium.response(lagged, self.adstock, self.saturation)
 
@@ -51,9 +51,9 @@ class ChannelDraws(NamedTuple):
 class LinearDraws(NamedTuple):
     component: str
     coefficients: np.ndarray
-    """(draw, geo, label)."""
+    """The coefficients' draws, with shape (draw, geo, label)."""
     columns: np.ndarray
-    """(geo, label, date)."""
+    """The design matrix, with shape (geo, label, date)."""
 
     def take(self, rows: slice) -> LinearDraws:
         return self._replace(coefficients=self.coefficients[rows])
@@ -84,9 +84,10 @@ class Predictor:
         history: np.ndarray | None = None,
         paths: Terms | None = None,
     ) -> Predictor:
-        """`history` is the exposure (channel, geo, date) just before the panel's first date.
+        """Build the predictor for the panel's dates from the posterior draws in `idata`.
 
-        Other dates than the fitted ones need the `paths` of the custom effects on them.
+        `history` is the exposure (channel, geo, date) just before the panel's first date.
+        On dates that were not fitted, pass `paths`, the custom effects' terms on those dates.
         """
         posterior = idata["posterior"].to_dataset()
         constants = idata["constant_data"].to_dataset()
@@ -186,7 +187,7 @@ class Predictor:
             yield rows, self.take(rows)
 
     def gather(self, function: Callable[[Predictor], Terms]) -> dict[str, np.ndarray]:
-        """`function(self)`, whose arrays each start with the draws, without holding all terms."""
+        """Compute `function(self)` by blocks, to save memory. Its arrays have the draws first."""
         results: dict[str, np.ndarray] = {}
         for rows, block in self.blocks():
             for name, values in function(block).items():
@@ -196,7 +197,7 @@ class Predictor:
         return results
 
     def average(self, function: Callable[[Predictor], Terms]) -> dict[str, np.ndarray]:
-        """The mean over draws of what `gather` would give."""
+        """Return the mean over draws of each array that `gather(function)` would return."""
         sums: dict[str, np.ndarray] = {}
         for _, block in self.blocks():
             for name, values in function(block).items():
@@ -205,7 +206,7 @@ class Predictor:
 
 
 def by_geo(draws: xr.DataArray) -> np.ndarray:
-    """A variable of the posterior as an array (draw, geo, ...)."""
+    """Convert a posterior variable to an array of shape (draw, geo, ...)."""
     variable = draws.variable
     if "geo" not in variable.dims:
         variable = variable.set_dims(("geo", *variable.dims))
@@ -214,7 +215,7 @@ def by_geo(draws: xr.DataArray) -> np.ndarray:
 
 
 def with_chains(idata: xr.DataTree, values: np.ndarray, **labels: Array) -> xr.DataArray:
-    """An array (draw, ...) with its chains apart again. `labels` name its other axes in order."""
+    """Split the first axis of `values` into (chain, draw). `labels` label the others in order."""
     posterior = idata["posterior"].dataset
     coordinates = {name: posterior.get_index(name) for name in ("chain", "draw")} | labels
     shape = [len(index) for index in coordinates.values()]
@@ -224,7 +225,7 @@ def with_chains(idata: xr.DataTree, values: np.ndarray, **labels: Array) -> xr.D
 def over_time(
     idata: xr.DataTree, panel: Panel, values: np.ndarray, **labels: Array
 ) -> xr.DataArray:
-    """An array (draw, geo, date, ...) with the dimensions (chain, draw, date, geo if any, ...)."""
+    """Label an array (draw, geo, date, ...) as (chain, draw, date, geo if any, ...)."""
     geos = {"geo": list(panel.geos)} if panel.geos else {}
     draws = with_chains(idata, values, **geos, date=panel.dates.rename("date"), **labels)
     return draws.transpose("chain", "draw", "date", ...)

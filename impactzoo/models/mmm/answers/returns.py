@@ -1,4 +1,4 @@
-"""Totals over dates, and how they change with a channel's spend. Each is found within draws."""
+"""Compute total contributions, return on spend and response curves, separately in each draw."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ class Totals(NamedTuple):
     parts: Terms
     """Each component's counterfactual contribution over all geos and dates, (draw,)."""
     prediction: np.ndarray
-    """(draw, geo)."""
+    """The prediction summed over dates, with shape (draw, geo)."""
     media: np.ndarray
-    """What is lost without all the channels at once, (draw, geo)."""
+    """The response lost by removing all the channels at once, with shape (draw, geo)."""
 
     @property
     def media_share(self) -> np.ndarray:
@@ -56,7 +56,7 @@ def totals(predictor: Predictor) -> Totals:
 
 
 def gains(predictor: Predictor, factors: Sequence[float], window: np.ndarray) -> np.ndarray:
-    """(draw, channel, factor): the response gained when one channel's exposure is multiplied.
+    """Return the gain in response from scaling each channel's exposure, (draw, channel, factor).
 
     The factor applies where `window` (geo, date) is true, and the gain is summed over all dates.
     """
@@ -80,7 +80,7 @@ def gains(predictor: Predictor, factors: Sequence[float], window: np.ndarray) ->
 
 
 def return_on_spend(predictor: Predictor, change: float, window: np.ndarray) -> np.ndarray:
-    """(draw, channel): the gain from changing spend by the fraction `change`, over its cost."""
+    """Return gain / cost for changing spend by the fraction `change`, as (draw, channel)."""
     cost = change * (predictor.panel.spend * window).sum((1, 2))
     return gains(predictor, [1 + change], window)[..., 0] / np.where(cost != 0, cost, np.nan)
 
@@ -88,7 +88,7 @@ def return_on_spend(predictor: Predictor, change: float, window: np.ndarray) -> 
 def response_curves(
     predictor: Predictor, multipliers: Sequence[float] | None, interval: float
 ) -> pd.DataFrame:
-    """By channel and multiplier, the total spend and a summary of the total contribution."""
+    """Tabulate the total spend and total contribution for each channel and spend multiplier."""
     given = np.arange(21) / 10 if multipliers is None else np.ravel(multipliers)
     factors = [finite("A multiplier", value, 0) for value in given]
     gained = gains(predictor, [0, *factors], window_of(predictor.panel))
@@ -100,7 +100,7 @@ def response_curves(
 
 
 def window_of(panel: Panel, period: Any = None, geo: str | None = None) -> np.ndarray:
-    """Whether each (geo, date) is in the period and the geo. None stands for all."""
+    """Return a (geo, date) mask that is true in the period and the geo. None selects all."""
     window = np.ones(panel.response.shape, bool)
     if period is not None:
         ends = tuple(period) if pd.api.types.is_list_like(period) else (period, period)

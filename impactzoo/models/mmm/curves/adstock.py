@@ -32,7 +32,7 @@ class Adstock(Curve, ABC):
     @staticmethod
     @abstractmethod
     def _kernel(lag: Array, /, *args: Array, **parameters: Array) -> Array:
-        """The weights before they are normalised, along the last axis."""
+        """Return the unnormalised weight of each lag, along the last axis."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What adstock kernels and saturation curves share: parameters that have priors."""
+"""The base class of adstock kernels and saturation curves, whose parameters have priors."""
 
 import math
 from dataclasses import replace
@@ -8,17 +8,17 @@ from impactzoo.data.specs import Spec
 from impactzoo.inference.priors import Prior, as_prior
 
 Array = Any
-"""A NumPy or a JAX array. The formulas take either, so one copy serves sampling and answers."""
+"""A NumPy or JAX array. The formulas take either, so sampling and post-processing share them."""
 
 
 class Parameter(NamedTuple):
     prior: Prior
-    """PyMC-Marketing's."""
+    """The prior that PyMC-Marketing uses for this parameter."""
     default: Prior | None = None
-    """Ours, where that one puts much mass on degenerate curves."""
+    """The default preset's prior, if PyMC-Marketing's puts much mass on degenerate curves."""
     upper: float = math.inf
     spend_power: int = 0
-    """The power of the unit of spend that the parameter carries."""
+    """The parameter is measured in units of spend raised to this power."""
     may_be_zero: bool = False
 
 
@@ -34,7 +34,7 @@ class Curve(Spec):
                 self._set(**{name: as_prior(name, value, 0, parameter.upper, closed=zero)})
 
     def _filled(self, preset: str, skip: str | None = None) -> Self:
-        """A copy with the preset's prior for each parameter that is None, other than `skip`."""
+        """Return a copy in which each None parameter, except `skip`, has the preset's prior."""
         priors = {
             name: (preset == "default" and parameter.default) or parameter.prior
             for name, parameter in self._parameters.items()

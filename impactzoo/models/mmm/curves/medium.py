@@ -1,4 +1,4 @@
-"""One channel's term of the linear predictor, from its exposure."""
+"""Compute one channel's term of the linear predictor from its exposure."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from impactzoo.models.mmm.curves.saturation import Saturation, Values
 
 @dataclass(frozen=True)
 class Medium:
-    """An adstock kernel and a saturation curve in some order, without their priors."""
+    """A channel's transformation: its adstock, its saturation and their order, without priors."""
 
     adstock: type[Adstock]
     lags: int
@@ -24,13 +24,13 @@ class Medium:
         return cls(type(adstock), adstock.lags, adstock.normalize, type(saturation), adstock_first)
 
     def lagged(self, exposure: Array) -> Array:
-        """From (..., date) to (..., lag, date), with no exposure before the first date."""
+        """Expand (..., date) to (..., lag, date), taking exposure before the first date as 0."""
         xp = exposure.__array_namespace__()
         source = np.arange(exposure.shape[-1]) - np.arange(self.lags)[:, None]
         return xp.where(source >= 0, exposure[..., np.maximum(source, 0)], 0.0)
 
     def response(self, lagged: Array, adstock: Values, saturation: Values) -> Array:
-        """The term (..., date), for NumPy or JAX arrays.
+        """Return the channel's term of μ, with shape (..., date), for NumPy or JAX arrays.
 
         The parameters broadcast against the axes of `lagged` that come before its lags.
         """

@@ -17,7 +17,7 @@ from impactzoo.models.mmm.curves.curve import Array, Curve, Parameter
 Values = dict[str, Array]
 
 HALF_POINT = log_normal(0.5, 0.7)
-"""For a parameter that is roughly the spend at which a curve is half-way up."""
+"""The default prior for a parameter that is roughly the spend at half saturation."""
 
 
 class Saturation(Curve, ABC):
@@ -30,13 +30,13 @@ class Saturation(Curve, ABC):
     def _curve(u: Array, /, *args: Array, **parameters: Array) -> Array: ...
 
     @classmethod
-    def _amplified(cls, values: Values, factor: Array) -> Values:
-        """The parameters of factor · f(u)."""
+    def _scale_output(cls, values: Values, factor: Array) -> Values:
+        """Return the parameters of the curve factor · f(u), given those of f."""
         return values | {cls._amplitude: values[cls._amplitude] * factor}
 
     @classmethod
-    def _stretched(cls, values: Values, unit: Array) -> Values:
-        """The parameters of f(u / unit)."""
+    def _scale_input(cls, values: Values, unit: Array) -> Values:
+        """Return the parameters of the curve f(u / unit), given those of f."""
         return {name: x * unit ** cls._parameters[name].spend_power for name, x in values.items()}
 
 
@@ -89,7 +89,7 @@ class TanhSaturation(Saturation):
         return b * _tanh(u / (b * c))
 
     @classmethod
-    def _amplified(cls, values: Values, factor: Array) -> Values:
+    def _scale_output(cls, values: Values, factor: Array) -> Values:
         return {"b": values["b"] * factor, "c": values["c"] / factor}
 
 
@@ -184,8 +184,8 @@ class RootSaturation(Saturation):
         return _above_zero(u, lambda u: beta * u**alpha)
 
     @classmethod
-    def _stretched(cls, values: Values, unit: Array) -> Values:
-        return cls._amplified(values, unit ** -values["alpha"])
+    def _scale_input(cls, values: Values, unit: Array) -> Values:
+        return cls._scale_output(values, unit ** -values["alpha"])
 
 
 @dataclass(frozen=True)
@@ -221,6 +221,6 @@ def _tanh(x: Array) -> Array:
 
 
 def _above_zero(u: Array, function: Callable[[Array], Array]) -> Array:
-    """function(u), and 0 at 0, where a power's gradient would not be finite."""
+    """Return function(u) where u > 0, and 0 at 0, where a power's gradient would not be finite."""
     where = u.__array_namespace__().where
     return where(u > 0, function(where(u > 0, u, 1.0)), 0.0)

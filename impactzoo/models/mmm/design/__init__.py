@@ -1,1 +1,1 @@
-"""From a table to the scaled arrays that the program reads, and from its sites back to labels."""
+"""Convert a table to the program's scaled arrays, and the program's draws to labelled arrays."""

@@ -1,4 +1,4 @@
-"""From a checked panel to the program's argument."""
+"""Build the `Market`, the NumPyro program's data and priors, from a validated panel."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from impactzoo.inference.priors import Fixed
 from impactzoo.inference.runtime.padding import padded_length
 from impactzoo.models.mmm.curves.curve import Curve
 from impactzoo.models.mmm.curves.medium import Medium
-from impactzoo.models.mmm.design.market import SOURCES, Block, Group, Market, Tests
+from impactzoo.models.mmm.design.market import SOURCES, Block, Group, LiftTestData, Market
 from impactzoo.models.mmm.design.panel import Panel
 from impactzoo.models.mmm.design.scaling import Scaling
 from impactzoo.models.mmm.design.terms import Term, elapsed, linear_terms, row_of
@@ -36,14 +36,14 @@ SHARED_PRIORS = [
 
 
 class Assembly(NamedTuple):
-    """A market, and what is where in it."""
+    """The program's `Market`, with the scaling and names needed to label its draws."""
 
     market: Market
     scaling: Scaling
     channels: list[list[str]]
-    """The names in each group."""
+    """The channel names in each of `market.groups`."""
     terms: list[list[Term]]
-    """The terms in each block."""
+    """The linear terms in each of `market.blocks`."""
 
 
 def assemble(model: MMM, panel: Panel) -> Assembly:
@@ -89,7 +89,7 @@ class _Assembler:
         return Assembly(market, scaling, channels, terms)
 
     def _padded(self, by_date: np.ndarray, value: float = 0) -> np.ndarray:
-        """A user's function may average over its dates, so with one there is no padding."""
+        """Pad the date axis, unless there is a custom effect, which might average over dates."""
         count = by_date.shape[-1]
         extra = 0 if self.model._custom_effects else padded_length(count) - count
         return np.pad(by_date, [(0, 0)] * (by_date.ndim - 1) + [(0, extra)], constant_values=value)
@@ -120,8 +120,8 @@ class _Assembler:
             tests=self._tests(tests, names, medium) if tests else None,
         )
 
-    def _tests(self, tests: list[LiftTest], names: list[str], medium: Medium) -> Tests:
-        """Each path is steady for the kernel's length, and then has the change or not."""
+    def _tests(self, tests: list[LiftTest], names: list[str], medium: Medium) -> LiftTestData:
+        """Build each test's exposure: constant for the adstock's length, then changed or not."""
         panel, settling = self.panel, medium.lags - 1
         window = max(test.periods + settling if test.periods else 1 for test in tests)
         fields = []
@@ -135,7 +135,7 @@ class _Assembler:
             counted = np.arange(window) < (test.periods + settling if test.periods else 1)
             scale = self.scaling.response[where[1]]
             fields.append(
-                Tests(
+                LiftTestData(
                     channel=names.index(test.channel),
                     geo=where[1],
                     lagged=medium.lagged(exposure)[..., settling:],
@@ -144,10 +144,10 @@ class _Assembler:
                     sd=test.sd / abs(scale),
                 )
             )
-        return Tests(*map(np.array, zip(*fields, strict=True)))
+        return LiftTestData(*map(np.array, zip(*fields, strict=True)))
 
     def _baseline_dates(self, test: LiftTest, window: int) -> np.ndarray:
-        """(period, date). Periods past the last date take that date's baseline."""
+        """Return baseline weights (period, date). Periods past the last date use that date."""
         dates = self.panel.dates
         argument = f"The lift test of {shown(test.channel)}"
         if test.start is None:
@@ -182,7 +182,7 @@ def _trees(curve: Curve) -> dict[str, Any]:
 
 
 def _grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> list[list[Item]]:
-    """The items that have equal keys, in order of first appearance. Keys need not be hashable."""
+    """Group the items by equal keys, in order of first appearance. Keys need not be hashable."""
     groups: list[tuple[Any, list[Item]]] = []
     for item in items:
         mark = key(item)

@@ -1,4 +1,4 @@
-"""From a program's sites to named parameters in the data's own units."""
+"""Convert draws of the program's sample sites to named parameters in the data's own units."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Variables = Iterator[tuple[str, xr.DataArray]]
 
 
 def label_parameters(model: MMM, panel: Panel, assembly: Assembly, sites: Draws) -> xr.Dataset:
-    """Under the identity link, μ and all its parts come back in the response's units."""
+    """Label the draws. Under the identity link, all parts of μ are in the response's units."""
     market = assembly.market
     scale = np.ones_like(market.scale) if market.log_link else market.scale
     variables = dict(_curves(model, assembly, sites, scale))
@@ -57,8 +57,8 @@ def _curves(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> 
         }
         unit = assembly.scaling.exposure[[model.channels.index(name) for name in names]]
         shape = {family._amplitude: np.ones(size)} | curves["saturation"]
-        tall = family._amplified(shape, amplitude[:, :, span] * scale)
-        curves["saturation"] = family._stretched(tall, unit)
+        tall = family._scale_output(shape, amplitude[:, :, span] * scale)
+        curves["saturation"] = family._scale_input(tall, unit)
         for kind, values in curves.items():
             for parameter, draws in values.items():
                 by_channel[f"{kind}_{parameter}"] |= zip(
@@ -73,7 +73,7 @@ def _curves(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> 
 
 
 def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> Variables:
-    """The intercept gives back what centring the controls put into it."""
+    """Yield the unscaled coefficients, with the intercept adjusted for the centring of controls."""
     by_label: dict[tuple[str, str | None], dict[str, np.ndarray]] = defaultdict(dict)
     start, offset = 0, 0.0
     for term in (term for block in assembly.terms for term in block):
@@ -95,7 +95,7 @@ def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarra
 
 
 def _hyperparameters(model: MMM, assembly: Assembly, sites: Draws) -> Variables:
-    """These stay in the units of their priors."""
+    """Yield the hyperparameters, which stay in the units of their priors."""
     if "media_share" in sites:
         yield "media_share", _by_set(sites["media_share"], assembly.market.pooled)
     for name in sorted(sites.keys() & {"drift_sd", "drift_length"}):
@@ -115,14 +115,14 @@ def _hyperparameters(model: MMM, assembly: Assembly, sites: Draws) -> Variables:
 
 
 def _site(sites: Draws, name: str, prior: dict[str, Any], shape: tuple[int, ...]) -> np.ndarray:
-    """The draws of a parameter, even if its prior fixed it."""
+    """Return a parameter's draws, or its value repeated if its prior fixes it."""
     if "Fixed" in prior:
         return np.full((*sites["amplitude"].shape[:2], *shape), prior["Fixed"]["value"], float)
     return sites[name]
 
 
 def _by_set(values: np.ndarray, pooled: bool, **dims: Any) -> xr.DataArray:
-    """The last axis is the geos, or has one value that pooled geos share."""
+    """Label draws whose last axis is the geos, or has length 1 because pooled geos share it."""
     if pooled and values.shape[-1] == 1:
         return _labelled(values[..., 0], **dims)
     return _labelled(values, **dims, geo=None)

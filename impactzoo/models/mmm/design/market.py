@@ -1,4 +1,4 @@
-"""The program's argument: scaled data and priors. Dates may be padded."""
+"""The scaled data and priors that the NumPyro program takes. The date axis may be padded."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -17,15 +17,15 @@ prior of its own is sampled inside its "curve", like the parameters of the shape
 """
 
 
-class Tests(NamedTuple):
-    """The lift tests of a group's channels. Each compares two paths of exposure over a window."""
+class LiftTestData(NamedTuple):
+    """The lift tests of a group's channels. Each compares two exposure series over a window."""
 
     channel: Any
     geo: Any
     lagged: Any
-    """(test, path, lag, period): without the change, then with it."""
+    """The exposure (test, path, lag, period). Path 0 is without the change, and 1 is with it."""
     dates: Any
-    """(test, period, date): the dates' weights in a period's baseline; 0 if it does not count."""
+    """Each date's weight in a period's baseline, (test, period, date); 0 for uncounted periods."""
     lift: Any
     sd: Any
 
@@ -42,22 +42,22 @@ class Group:
     amplitude: PriorTree | None
     """The prior of the amplitude itself or of the return, as `source` says."""
     lagged: Any
-    """(channel, geo, lag, date)."""
+    """The scaled exposure at each lag, with shape (channel, geo, lag, date)."""
     spend: Any
-    """Totals, (channel, geo)."""
-    tests: Tests | None
+    """The spend summed over dates, with shape (channel, geo)."""
+    tests: LiftTestData | None
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Block:
-    """Columns whose coefficients have one prior."""
+    """Columns of the design matrix whose coefficients all have the same prior."""
 
     kind: str = field(metadata={"static": True})
-    """Each geo's "own" coefficients, ones "pooled" over geos, or the weights of the "drift"."""
+    """It is "own" to each geo, "pooled" over geos, or "drift" for the time-varying intercept."""
     prior: PriorTree | None
     columns: Any
-    """(geo, column, date)."""
+    """The scaled columns, with shape (geo, column, date)."""
 
     @property
     def is_normal(self) -> bool:
@@ -68,37 +68,39 @@ class Block:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Market:
+    """The data and priors of a marketing mix model, for all geos, as a JAX pytree."""
+
     log_link: bool = field(metadata={"static": True})
     pooled: bool = field(metadata={"static": True})
     """Whether geos share their curves. If not, each is a separate set of parameters."""
     functions: tuple[Callable[..., Any], ...] = field(metadata={"static": True})
-    """The custom effects."""
+    """The NumPyro function of each custom effect."""
     inputs: tuple[tuple[Any, ...], ...]
-    """Their arguments."""
+    """The arguments of each of those functions."""
     groups: tuple[Group, ...]
     blocks: tuple[Block, ...]
     priors: dict[str, PriorTree]
     response: Any
-    """(geo, date), over `scale`. It is 1 where it is not observed."""
+    """The response divided by `scale`, with shape (geo, date). It is 1 where it is missing."""
     observed: Any
     scale: Any
-    """(geo,)."""
+    """The divisor of the response, with shape (geo,)."""
     noise_unit: Any
-    """(geo,): the unit of the noise's prior."""
+    """The unit in which the prior of the noise sd is stated, with shape (geo,)."""
     share_weight: Any
-    """(geo,): turns a term's sum over dates into a share of the response."""
+    """The factor (geo,) that turns a term's sum over dates into a share of the response."""
 
     @property
     def sets(self) -> int:
-        """How many sets of curves there are: one, or one a geo."""
+        """The length of the "set" axis of curve parameters: 1 if pooled, else one for each geo."""
         return 1 if self.pooled else len(self.observed)
 
     def pool(self, by_geo: Any) -> Any:
-        """Totals for each set of curves, from totals by geo along the last axis."""
+        """Convert the last axis from geos to sets of curves, by summing it if geos are pooled."""
         return by_geo.sum(-1, keepdims=True) if self.pooled else by_geo
 
     def spans(self, source: str | None = None) -> Iterator[tuple[int, Group, slice]]:
-        """Each group with that source, or with any: its number, itself, and its channels."""
+        """Yield (index, group, channel slice) for each group with `source`, or for all if None."""
         start = 0
         for index, group in enumerate(self.groups):
             if source in (None, group.source):
@@ -106,6 +108,6 @@ class Market:
             start += len(group.spend)
 
     def channels(self, source: str) -> slice | None:
-        """All the channels with that source, if there are any."""
+        """Return the slice of the channels whose amplitude has that source, or None if none has."""
         spans = [span for *_, span in self.spans(source)]
         return slice(spans[0].start, spans[-1].stop) if spans else None

@@ -1,4 +1,4 @@
-"""From a table to checked arrays by geo and date."""
+"""Read a table into validated arrays indexed by geo and date."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ FEWEST_ROWS = 4
 
 @dataclass(frozen=True)
 class Panel:
-    """Every geo on the same consecutive dates. Without geos, the geo axis has length 1."""
+    """Panel data: all geos on the same consecutive dates. Without geos, that axis has length 1."""
 
     dates: pd.Index
     geos: tuple[str, ...] | None
     response: np.ndarray
-    """(geo, date), NaN where it is missing."""
+    """The response, with shape (geo, date) and NaN where it is missing."""
     spend: np.ndarray
-    """(channel, geo, date)."""
+    """The spend, with shape (channel, geo, date)."""
     exposure: np.ndarray
     """What drives the response: a channel's exposure column, or else its spend."""
     columns: dict[str, np.ndarray]
@@ -37,13 +37,13 @@ class Panel:
 
     @property
     def exposure_per_spend(self) -> np.ndarray:
-        """(channel, geo). A geo that spent nothing on a channel gets the rate of all geos."""
+        """Exposure per unit of spend, (channel, geo). A geo with no spend gets the overall rate."""
         exposure, spend = self.exposure.sum(-1), self.spend.sum(-1)
         overall = exposure.sum(1, keepdims=True) / spend.sum(1, keepdims=True)
         return np.where(spend > 0, exposure / np.where(spend > 0, spend, 1), overall)
 
     def to_groups(self, model: MMM) -> dict[str, xr.Dataset]:
-        """The panel as the data groups of a fit."""
+        """Return the panel as the `observed_data` and `constant_data` groups of a fit."""
         inputs = np.reshape(list(self.columns.values()), (-1, *self.response.shape))
         everything = xr.Dataset(
             {
@@ -65,7 +65,7 @@ class Panel:
         }
 
     def table(self, model: MMM) -> pd.DataFrame:
-        """The panel as rows again, indexed by date."""
+        """Convert the panel back to a table with a row for each geo and date, indexed by date."""
         columns = {model.response: self.response, **self.columns}
         for name, spend, exposure in zip(model.channels, self.spend, self.exposure, strict=True):
             columns |= {model.exposures.get(name, name): exposure, name: spend}
@@ -76,7 +76,7 @@ class Panel:
         return table.assign(**{model.time: dates}).rename_axis(None) if model.time else table
 
     def with_geos(self, dataset: xr.Dataset) -> xr.Dataset:
-        """The dataset with its geo dimension labelled, or without it if there are no geos."""
+        """Label the dataset's geo dimension, or drop that dimension if there are no geos."""
         if self.geos is None:
             return dataset.squeeze("geo")
         return dataset.assign_coords(geo=np.array(self.geos, str))
@@ -94,7 +94,7 @@ class Panel:
 
 
 def read_panel(model: MMM, table: pd.DataFrame) -> Panel:
-    """The model's columns, with the geos in the order of their names."""
+    """Read the model's columns into a panel, with the geos sorted by name."""
     geos, timeline, rows = _arrange(model, table)
 
     def media(name: str) -> np.ndarray:
@@ -129,7 +129,7 @@ def read_panel(model: MMM, table: pd.DataFrame) -> Panel:
 def _arrange(
     model: MMM, table: pd.DataFrame
 ) -> tuple[tuple[str, ...] | None, Timeline, np.ndarray]:
-    """The geos, their dates, and the table's row for each (geo, date)."""
+    """Return the geos, their timeline, and the table's row number for each (geo, date)."""
     members: dict[str, np.ndarray] = {"": np.arange(len(table))}
     if model.geo is not None:
         labels = column(table, model.geo)
@@ -155,7 +155,7 @@ def _arrange(
 
 
 def check_fittable(model: MMM, panel: Panel) -> None:
-    """What fitting needs beyond what predicting does."""
+    """Raise a `DataError` if the panel cannot be fitted. Prediction needs fewer checks."""
     if model.yearly_seasonality and not isinstance(panel.dates, pd.DatetimeIndex):
         raise DataError(
             "Yearly seasonality needs dates, but the times are numbers. Name a column of dates "

@@ -1,4 +1,4 @@
-"""The scales to which priors refer. They come from the fitted data alone."""
+"""The scales in which the priors are stated. They are computed from the fitted data alone."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
 class Scaling(NamedTuple):
     response: np.ndarray
-    """(geo,)."""
+    """The divisor of the response, with shape (geo,)."""
     exposure: np.ndarray
-    """(channel, geo)."""
+    """The divisor of the exposure, with shape (channel, geo)."""
     unit: np.ndarray
-    """(geo,): the unit of the noise and the coefficients, on the scale of μ."""
+    """The unit of the noise and the coefficients on the scale of μ, with shape (geo,)."""
     standardize: bool
 
     @classmethod
@@ -41,7 +41,7 @@ class Scaling(NamedTuple):
 
     @classmethod
     def _by_maximum(cls, model: MMM, panel: Panel) -> Scaling:
-        """PyMC-Marketing's: one maximum over all geos. Its log curve takes spend unscaled."""
+        """Scale by the maximum over all geos, as PyMC-Marketing does. Log curves get raw spend."""
         each_geo = np.ones(len(panel.response))
         raw = [
             isinstance(model._channel(name).saturation, LogSaturation) for name in model.channels
@@ -51,7 +51,7 @@ class Scaling(NamedTuple):
         return cls(size * each_geo, np.outer(largest, each_geo), each_geo, False)
 
     def columns(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
-        """The centre and the factor, (geo, label), that scale a term's columns."""
+        """Return the centre and the factor, each (geo, label), that scale a term's columns."""
         shape = term.columns[:, 0].shape
         center, factor = np.zeros(shape), np.ones(shape)
         if term.variable != "intercept":

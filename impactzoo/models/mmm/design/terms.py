@@ -12,7 +12,7 @@ from impactzoo.data.dates import Dates
 from impactzoo.data.errors import DataError
 from impactzoo.data.grids import find_grid
 from impactzoo.data.messages import shown
-from impactzoo.data.moments import Moment, as_number, as_stretch
+from impactzoo.data.moments import Moment, as_number, as_time_span
 from impactzoo.inference.priors import Prior
 from impactzoo.models.mmm.design.panel import Panel
 from impactzoo.models.mmm.effects import Event, PiecewiseTrend
@@ -21,26 +21,26 @@ if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM
 
 DRIFT_MARGIN = 0.5
-"""How far the drift's basis reaches past each end of the fitted dates, in their spans."""
+"""How far the time-varying intercept's basis extends past each end, as a fraction of the span."""
 DRIFT_FREQUENCIES = np.pi * np.arange(1, 31) / (1 + 2 * DRIFT_MARGIN)
 
 
 class Term(NamedTuple):
-    """Its value is `columns` times the draws of `variable` at `labels` along `dimension`."""
+    """A linear term: `columns` times the draws of `variable` at `labels` along `dimension`."""
 
     component: str
-    """The contribution that it adds to."""
+    """The name of the contribution that this term is part of."""
     variable: str
     dimension: str | None
     labels: list[str]
     columns: np.ndarray
-    """(geo, date, label), in the data's own units."""
+    """The design matrix, with shape (geo, date, label), in the data's own units."""
     prior: Prior | None
-    """None for the drift, whose prior comes from its spectrum."""
+    """The coefficients' prior. It is None for the drift, whose spectral density sets its prior."""
 
 
 def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
-    """The terms on the panel's dates, for a model that is fitted on the dates `fitted`."""
+    """Return the linear terms on the panel's dates, for a model fitted on the dates `fitted`."""
     priors, time = model._priors, elapsed(panel.dates, fitted)
     terms = []
 
@@ -79,21 +79,21 @@ def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
 
 
 def elapsed(dates: pd.Index, fitted: pd.Index) -> np.ndarray:
-    """Time as 0 at the first fitted date and 1 at the last."""
+    """Rescale `dates` so that the first fitted date is 0 and the last is 1."""
     return np.asarray((dates - fitted[0]) / (fitted[-1] - fitted[0]), float)
 
 
 def row_of(argument: str, moment: Moment, dates: pd.Index, fitted: pd.Index) -> int:
-    """The row whose period holds the moment. Beyond the dates, rows go on along their grid.
+    """Return the row whose period contains `moment`, extending the grid beyond `dates` if needed.
 
-    A period starts at its row's date, unless the dates are month ends, which close theirs.
+    A period starts at its row's date, unless the dates are month ends, when it ends there.
     """
     dated = isinstance(dates, pd.DatetimeIndex)
     when: Any = None
     if not dated:
         when = as_number(moment)
     elif isinstance(moment, str):
-        when, _, zoned = as_stretch(argument, moment)
+        when, _, zoned = as_time_span(argument, moment)
         dates = dates.tz_convert(None) if zoned and dates.tz else dates.tz_localize(None)
     if when is None:
         raise DataError(
@@ -131,7 +131,7 @@ def _occurrences(event: Event, dates: pd.Index, fitted: pd.Index) -> np.ndarray:
 
 
 def _drift_basis(time: np.ndarray) -> np.ndarray:
-    """The sines (frequency, date) of a Hilbert-space Gaussian process. Past its margin, 0."""
+    """Return a Hilbert-space Gaussian process's sine basis (frequency, date); 0 past the margin."""
     width = 1 + 2 * DRIFT_MARGIN
     position = np.clip(time + DRIFT_MARGIN, 0, width)
     return np.sqrt(2 / width) * np.sin(np.outer(DRIFT_FREQUENCIES, position))
