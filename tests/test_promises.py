@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import impactzoo as iz
-from impactzoo import compat
+from impactzoo import compat, core
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored" / "format_1"
@@ -37,6 +37,7 @@ def public_interface():
 
     modules = {"iz": iz, "iz.compat": compat, "iz.datasets": iz.datasets}
     things = {f"{x}.{name}": getattr(m, name) for x, m in modules.items() for name in m.__all__}
+    things |= {f"iz.core.{name}": getattr(core, name) for name in ("counts", "numbers")}
     manual = (HERE.parent / "docs" / "api.md").read_text(encoding="utf-8")
     results = {name.rpartition(".")[2]: locate(name) for name in re.findall(RESULT, manual)}
     for name, thing in (things | results).items():

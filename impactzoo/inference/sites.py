@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Site = dict[str, Any]
 """One entry of a NumPyro trace."""
 
-Sites: TypeAlias = "dict[str, Array]"
+Sites = dict[str, "Array"]
 """One draw: values by the name of their site in a program."""
 
 Draws = dict[str, np.ndarray]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from impactzoo.inference.sites import Sites
 
 if TYPE_CHECKING:
     from jax import Array
 
-Completion: TypeAlias = "Callable[[Array, Sites, Any], Sites]"
+Completion = Callable[["Array", Sites, Any], Sites]
 """(key, draw, data) → what is stored of a draw. It draws whatever the kernel integrated out."""
 
 

@@ -122,7 +122,7 @@ def power_figure(table: pd.DataFrame, target: float) -> Figure:
     shades = colormaps["Blues"](np.linspace(1, 0.45, len(table)))
     for (length, chances), shade in zip(table.iterrows(), shades, strict=True):
         axes.plot(table.columns, chances, "o-", color=shade, markersize=4, label=str(length))
-    axes.axhline(target, color=INK, linestyle="--", linewidth=0.9, label="SamplingTask")
+    axes.axhline(target, color=INK, linestyle="--", linewidth=0.9, label="Target")
     axes.set_ylim(0, 1.03)
     axes.set_xlabel("Lift", fontsize=9, color=MUTED)
     for axis in (axes.xaxis, axes.yaxis):
