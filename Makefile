@@ -30,7 +30,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	sed /exclude_type_checking_imports/d pyproject.toml > $(VENV)/annotations.toml
-	$(BIN)/lint-imports --config $(VENV)/annotations.toml --contract layers --contract models
+	$(BIN)/lint-imports $(VENV)/annotations.toml --contract layers --contract models
 
 # Builds the manual, and runs its examples.
 docs: install

@@ -36,3 +36,14 @@ def test_an_old_hook_on_a_subclass_is_called_and_reaches_its_parent():
     model = FirstRows(response="y", variant="on")
     assert model.bind(table()).statistics["n"].sum() == 10
     assert callable(iz.GLM("y ~ a")._bind(table()).target("auto").kernel.step)
+
+
+def test_an_old_hook_on_a_mixin_is_called():
+    class Wary:
+        def _cautions(self):
+            return ["Take care."]
+
+    class WaryFit(Wary, iz.core.Fit):
+        pass
+
+    assert WaryFit(None, None).cautions() == ["Take care."]

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -58,13 +59,18 @@ def table_group(table: pd.DataFrame) -> xr.Dataset:
 
 def columns_group(columns: Mapping[str, np.ndarray], levels: Mapping[str, Any]) -> xr.Dataset:
     """Columns of one length. One that `levels` names holds places in that list of categories."""
-    variables = {f"column_{name}": ("row", values) for name, values in columns.items()}
+    variables = {
+        f"column_{quote(name, safe='')}": ("row", values, {"column": name})
+        for name, values in columns.items()
+    }
     return xr.Dataset(variables, attrs={"levels": json.dumps(levels)})
 
 
 def stored_table(group: Any) -> pd.DataFrame:
     """The table that `table_group` or `columns_group` stored."""
-    table = pd.DataFrame({str(k).removeprefix("column_"): x.values for k, x in group.items()})
+    table = pd.DataFrame(
+        {x.attrs.get("column", k.removeprefix("column_")): x.values for k, x in group.items()}
+    )
     for name, levels in json.loads(group.attrs["levels"]).items():
         table[name] = pd.Categorical.from_codes(table[name], levels)
     return table

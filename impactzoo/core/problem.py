@@ -59,6 +59,8 @@ class Problem:
     model: Any
     program: Any
     args: Any
+    _owner: Any = None
+    """The model, for a problem written against the released hooks, whose `model` is its own."""
 
     def __init__(
         self, model: Any, table: pd.DataFrame, program: Callable[..., Any], *args: Any
@@ -76,7 +78,7 @@ class Problem:
 
         sites = self._outline
         names = frozenset([*sites.latent, *sites.deterministic])
-        return BoundKernel(self._markov_task(), names, self.args)
+        return BoundKernel(self.sampling_task("auto"), names, self.args)
 
     def result(
         self, samples: Mapping[str, Any], stats: Mapping[str, Any] | None = None, *, seed: int = 0
@@ -93,9 +95,11 @@ class Problem:
         from impactzoo.inference.traces import replayed
 
         seed = checked_seed(seed)
-        sites = replayed(Unpacked(self.program), self.args, samples, self._completion(), seed)
+        sites = replayed(*Unpacked.of(self.program, self.args), samples, self._completion(), seed)
         shape = next(iter(sites.values())).shape[:2]
-        stats = {name: np.asarray(values) for name, values in (stats or {}).items()}
+        stats = dict(stats or {})
+        stats |= stats.pop("stats", {})  # Our own kernels give theirs in this one field.
+        stats = {name: np.asarray(values) for name, values in stats.items()}
         for name, values in stats.items():
             if values.shape != shape:
                 raise DataError(
@@ -145,7 +149,7 @@ class Problem:
     @property
     def generative(self) -> tuple[ProgramFunction, Any]:
         """The program as our kernels take it, a function of one pytree, and that pytree."""
-        return Unpacked(self.program), self.args
+        return Unpacked.of(self.program, self.args)
 
     def given(self, sites: Draws) -> Problem:
         """A copy with the same priors and scales that observes one simulation, for calibration."""
@@ -189,15 +193,11 @@ class Problem:
 
     def _fit_from(self, sites: Draws, stats: Draws, **attributes: str | int) -> Any:
         idata = tree(self.posterior_groups(sites), stats, self.notes, **attributes)
-        return self.model.make_fit(idata)
+        return (self._owner or self.model).make_fit(idata)
 
     def _fit_of_run(self, kernel: Any, settings: Settings, sites: Draws, stats: Draws) -> Any:
         warmup = settings.warmup_of(kernel)
         return self._fit_from(sites, stats, sampler=kernel.name, seed=settings.seed, warmup=warmup)
-
-    def _markov_task(self) -> SamplingTask:
-        """The task whose kernel `kernel` hands out."""
-        return self.sampling_task("auto")
 
     def _completion(self) -> Callable[[Array, Sites], Sites]:
         """A function of a key and a draw of the program, which adds what a fit stores beside it."""

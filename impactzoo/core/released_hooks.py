@@ -26,8 +26,8 @@ _COLUMN_FIELDS = ("response", "time", "controls", "channels", "causes", "trials"
 
 
 def adapt_model(cls: Any) -> None:
-    if "_bind" in vars(cls) and "prepare" not in vars(cls):
-        cls.prepare = _with_program(vars(cls)["_bind"])
+    if "prepare" not in (nearest := _nearest(cls, "_bind", "prepare")):
+        cls.prepare = _with_program(nearest["_bind"])
         cls.label_fields = cls.label_fields or _LABEL_FIELDS
         cls.column_fields = cls.column_fields or (*_COLUMN_FIELDS, "exposure")
         cls._indexed_by_time = property(lambda self: getattr(self, "time", "") is None)
@@ -43,12 +43,17 @@ def adapt_fit(cls: type) -> None:
 
 
 def _mirror(cls: type, renamed: dict[str, str]) -> None:
-    own = vars(cls)
     for old, new in renamed.items():
-        if old in own and new not in own:
-            setattr(cls, new, own[old])
-        elif new in own and old not in own:
-            setattr(cls, old, own[new])
+        nearest = _nearest(cls, old, new)
+        if new not in nearest:
+            setattr(cls, new, nearest[old])
+        elif old not in nearest:
+            setattr(cls, old, nearest[new])
+
+
+def _nearest(cls: type, old: str, new: str) -> Any:
+    """The attributes of the first class, mixins included, that defines either name."""
+    return next(vars(base) for base in cls.__mro__ if {old, new} & vars(base).keys())
 
 
 def _with_program(bind: Callable[..., Any]) -> Callable[..., Any]:
@@ -57,7 +62,8 @@ def _with_program(bind: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(bind)
     def prepare(model: Any, table: Any) -> Any:
         problem = bind(model, table)
-        vars(problem)["model"] = model
+        vars(problem).setdefault("model", model)
+        vars(problem)["_owner"] = model
         if not hasattr(problem, "args"):
             program, data = problem.generative
             vars(problem).setdefault("program", program)

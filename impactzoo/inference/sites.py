@@ -33,9 +33,18 @@ class Unpacked:
     """A `ProgramFunction` whose data is the tuple of `program`'s positional arguments."""
 
     program: Callable[..., Any]
+    sizes: tuple[tuple[int, int | str], ...] = ()
+    """The places and values of arguments that are not traced, so that they can set shapes."""
+
+    @classmethod
+    def of(cls, program: Callable[..., Any], args: tuple[Any, ...]) -> tuple[Unpacked, Any]:
+        """The function and its data. Python integers and text, but for the response, stay fixed."""
+        sizes = {at: x for at, x in enumerate(args[:-1]) if isinstance(x, int | str)}
+        data = tuple(None if at in sizes else x for at, x in enumerate(args))
+        return cls(program, tuple(sizes.items())), data
 
     def __call__(self, args: tuple[Any, ...]) -> Any:
-        return self.program(*args)
+        return self.program(*(dict(enumerate(args)) | dict(self.sizes)).values())
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -154,3 +155,21 @@ def test_a_result_has_the_deterministic_sites_and_the_samplers_divergences():
     fit = problem.result({"start": start, "slope": slope}, {"diverging": diverging})
     np.testing.assert_allclose(fit.idata["posterior"]["at_two"], start + 2 * slope)
     assert "3 of 1,000 transitions diverged" in " ".join(fit.diagnose().problems)
+
+
+def test_a_transformed_response_is_simulated_and_not_repeated():
+    def logged(a, y=None):
+        center = numpyro.sample("center", dist.Normal(2, 1))
+        numpyro.sample("log_y", dist.Normal(center + 0 * a), obs=None if y is None else jnp.log(y))
+
+    problem = iz.Program(logged).bind(DATA)
+    drawn = infer.Predictive(problem.program, num_samples=2)(jax.random.key(0), problem.args[0])
+    assert np.ptp(drawn["log_y"], axis=0).all()
+
+
+def test_our_kernels_statistics_reach_the_result(float64):
+    problem = MODELS["program"].bind(DATA)
+    mcmc = infer.MCMC(problem.kernel(), num_warmup=0, num_samples=50, progress_bar=False)
+    mcmc.run(jax.random.key(0), *problem.args)
+    fit = problem.result(mcmc.get_samples(True), mcmc.get_extra_fields(True))
+    assert fit.idata["sample_stats"]["diverging"].shape == (1, 50)

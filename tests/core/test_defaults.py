@@ -16,9 +16,9 @@ from tests.support.monte_carlo import against_exact, assert_agree
 DATA = pd.DataFrame({"calls": np.random.default_rng(0).poisson(4, 40), "unused": "text"})
 
 
-def poisson(exposure, events=None):
+def poisson(rows, events=None):
     rate = numpyro.sample("rate", dist.Gamma(2, 0.2))
-    numpyro.sample("events", dist.Poisson(rate * exposure), obs=events)
+    numpyro.sample("events", dist.Poisson(rate).expand([rows]), obs=events)
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class CallRate(Model):
     column_fields = ("response",)
 
     def prepare(self, table):
-        return Problem(self, table, poisson, np.ones(len(table)), counts(table, self.response))
+        return Problem(self, table, poisson, len(table), counts(table, self.response))
 
 
 @pytest.fixture(scope="module")
@@ -55,3 +55,8 @@ def test_it_is_compared_by_leave_one_out_and_says_why_not_by_refits(fit):
     assert iz.compare({"rate": fit})["pareto_k"].item() < 0.7
     with pytest.raises(iz.DataError, match=r"cannot score new rows.*loo"):
         iz.compare({"rate": fit}, "kfold", 2)
+
+
+def test_a_column_may_have_any_name():
+    data = DATA.rename(columns={"calls": "calls/day"})
+    assert list(CallRate("calls/day").fit(data).fitted_table()) == ["calls/day"]

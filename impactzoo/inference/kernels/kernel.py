@@ -58,6 +58,11 @@ class Kernel(MCMCKernel):
     def sample_field(self) -> str:
         return "draw"
 
+    @property
+    def default_fields(self) -> tuple[str, ...]:
+        """NumPyro's `MCMC` collects these, so `get_extra_fields` has the sampler's statistics."""
+        return "draw", "stats"
+
     def init(
         self,
         rng_key: Array,

@@ -49,8 +49,12 @@ class ABTestProblem(Problem):
             squares=squares / self.unit**2,
         )
         self.program = PROGRAMS[self.likelihood]
-        unobserved = self.experiment._replace(total=None, center=None, squares=None)
-        self.args = unobserved._replace(posterior=unobserved.prior), self.experiment.response
+
+    @property
+    def args(self) -> tuple[Any, ...]:  # type: ignore[override]
+        data = self.experiment
+        inputs = data._replace(posterior=data.prior, total=None, center=None, squares=None)
+        return inputs, data.response
 
     @property
     def generative(self) -> tuple[Any, Any]:

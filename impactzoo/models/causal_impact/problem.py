@@ -6,7 +6,6 @@ import json
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -61,8 +60,8 @@ class CausalImpactProblem(Problem):
         self.post[data.steps] = data.post
         self.program = structural_time_series
 
-    @cached_property
-    def args(self) -> tuple[Any, ...]:
+    @property
+    def args(self) -> tuple[Any, ...]:  # type: ignore[override]
         """The program's arguments. NUTS cannot sample inclusion, so it is summed out if cheap."""
         series = self.series
         subsets = possible_subsets(series.inclusion)

@@ -57,11 +57,14 @@ class GLMProblem(Problem):
             centering=evidence / (evidence + 1 / TYPICAL_GROUP_VARIANCE),
         )
         self.model, self.program = model, generalized_linear
-        self.args = replace(self.regression, response=None), self.regression.response
 
     @property
     def notes(self) -> tuple[str, ...]:
         return self._notes
+
+    @property
+    def args(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return replace(self.regression, response=None), self.regression.response
 
     @property
     def generative(self) -> tuple[Any, Any]:

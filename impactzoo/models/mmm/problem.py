@@ -33,7 +33,6 @@ class MMMProblem(Problem):
         self.assembly = assemble(model, panel)
         self.market = self.assembly.market
         self.program = marketing_mix
-        self.args = replace(self.market, response=None), self.market.response
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -55,6 +54,10 @@ class MMMProblem(Problem):
                 'amplitude lowers the response. Use priors="default".'
             )
         return tuple(notes)
+
+    @property
+    def args(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return replace(self.market, response=None), self.market.response
 
     @property
     def generative(self) -> tuple[Any, Any]:

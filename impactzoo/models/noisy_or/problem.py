@@ -33,11 +33,14 @@ class NoisyORProblem(Problem):
         self.model, self.cells = model, cells
         self.counts = _padded(Counts(cells.present, *cells.evidence, *prior))
         self.program = noisy_or
-        self.args = self.counts._replace(events=None), self.counts.events
 
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(unidentified(self.cells))
+
+    @property
+    def args(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return self.counts._replace(events=None), self.counts.events
 
     @property
     def generative(self) -> tuple[Any, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from copy import copy
 from typing import TYPE_CHECKING, Any
 
@@ -58,13 +59,22 @@ class ProgramProblem(Problem):
             raise DataError(
                 f"{model.name} leaves NUTS no site to sample. Give it an unobserved one."
             )
-        response = {name: columns[name] for name in self.sources.values() if name}
-        self.program = ByName(model.function, tuple(response))
-        self.args = {k: x for k, x in columns.items() if k not in response}, response
+        responses = [name for name in self.sources.values() if name]
+        if None in self.sources.values():
+            # A site observes a function of a column, and by convention that column may be None.
+            parameters = inspect.signature(model.function).parameters
+            responses += [name for name in columns if parameters[name].default is None]
+        self.program = ByName(model.function, tuple(dict.fromkeys(responses)))
 
     @property
     def values_per_draw(self) -> int:
         return 20 + 2 * self.size
+
+    @property
+    def args(self) -> tuple[Any, ...]:  # type: ignore[override]
+        columns, responses = self.columns, self.program.responses
+        inputs = {name: x for name, x in columns.items() if name not in responses}
+        return inputs, {name: columns[name] for name in responses}
 
     @property
     def generative(self) -> tuple[Any, Any]:

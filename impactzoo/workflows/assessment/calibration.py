@@ -99,7 +99,7 @@ def calibrate(
         options: Settings of `fit`. The draws, by default one chain of 500, are thinned to 99.
     """
     kind: Any = Model
-    instance("model", model, kind, "GLM(...)")
+    instance("model", model, kind, "any model of the zoo")
     simulations = whole_number("simulations", simulations, 20)
     level = fraction("level", level)
     progress = options.pop("progress", None)

@@ -138,6 +138,6 @@ def load_batch(path: FilePath) -> Batch:
 
 
 def shared_headline(models: Iterable[Any]) -> Headline:
-    """Return the `Headline` that these models or model classes share, or else the default."""
-    headlines = {getattr(model, "headline", Headline()) for model in models}
-    return headlines.pop() if len(headlines) == 1 else Headline()
+    """Return the first headline that any of these models, or classes of model, declares."""
+    headlines = (getattr(model, "headline", Headline()) for model in models)
+    return next((headline for headline in headlines if headline != Headline()), Headline())

@@ -130,6 +130,7 @@ def test_dynamic_coefficients_follow_a_change():
     assert fit.diagnose().ok
 
 
+@pytest.mark.slow
 def test_uncentred_dynamic_coefficients_still_scale_with_the_data():
     rng = np.random.default_rng(0)
     x = rng.normal(size=128)

@@ -44,6 +44,7 @@ def test_r_priors_give_r_answers(reference, expected, name):
     assert_agrees(model.fit(data), case["average_effect"], case["lower"], case["upper"])
 
 
+@pytest.mark.slow
 def test_seat_belt_law():
     """The figures are from BOOM, the engine of R's CausalImpact, with R's defaults."""
     data = iz.datasets.seatbelts()

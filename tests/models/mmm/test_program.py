@@ -114,6 +114,7 @@ def test_the_densities_differ_by_a_constant(float64, name):
     assert disagreement(name) < ROUNDING
 
 
+@pytest.mark.slow
 def test_a_missing_jacobian_is_caught(float64, monkeypatch):
     carried_over("log, pooled")
     faulty = SimpleNamespace(softplus=jax.nn.softplus, log_sigmoid=jnp.zeros_like)

@@ -72,6 +72,7 @@ def test_every_form_of_the_data_gives_the_same_fit():
     np.testing.assert_allclose(weighted.attribution()["count"].sum("cause"), 22 * 250.1)
 
 
+@pytest.mark.slow
 def test_unequal_weights_count_for_less():
     data, model = rows_of(CELLS).assign(w=np.resize([1, 3], 48)), replace(MODEL, weights="w")
     assert read_cells(model, data).evidence[0].sum() == pytest.approx(96**2 / 240)
