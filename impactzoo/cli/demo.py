@@ -5,7 +5,6 @@ from pathlib import Path
 from impactzoo.cli import options
 from impactzoo.cli.output import Output, plain_messages
 from impactzoo.data.datasets import seatbelts
-from impactzoo.models.causal_impact.components import Seasonal
 from impactzoo.models.causal_impact.spec import CausalImpact
 
 _INTRODUCTION = """\
@@ -24,5 +23,5 @@ def demo(report: options.Report = Path("seatbelts.html")) -> None:
         print(_INTRODUCTION, flush=True)
         model = CausalImpact(
             response="front", controls=["rear"], time="month", post="1983-02", transform="log"
-        ).with_components(Seasonal(12))
+        )
         printed |= output.deliver(model.fit(seatbelts()))

@@ -56,7 +56,7 @@ def impact(
         bool, switch("--dynamic", "Let the controls' coefficients drift over time.")
     ] = False,
     log: Annotated[bool, switch("--log", "Model logs; answer in the data's units.")] = False,
-    priors: Annotated[str, Option(metavar="PRESET", help="adaptive, r or paper.")] = "adaptive",
+    priors: Annotated[str, Option(metavar="PRESET", help="auto, adaptive, r or paper.")] = "auto",
     placebo: Annotated[
         bool, switch("--placebo", "Also refit at pretend dates, and on each control.")
     ] = False,

@@ -23,6 +23,7 @@ from impactzoo.data.storage import save_fit
 from impactzoo.diagnostics.checks import diagnose, scalars
 from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.diagnostics.predictive import Predictive, StoredPredictive
+from impactzoo.inference.runtime.sampling import sample_one
 from impactzoo.inference.settings import Settings, checked_seed
 from impactzoo.reporting.numbers import count, estimate, percentage
 from impactzoo.reporting.presentable import Presentable
@@ -73,8 +74,21 @@ class Fit(Presentable, Generic[ModelT]):
 
     def __init__(self, model: ModelT, idata: xr.DataTree) -> None:
         self.model = model
-        self.idata = idata
+        self._tree = idata
+        self._expand: Callable[[], xr.DataTree] | None = None
+        """If set, `_tree` lacks some large variables, and this builds the tree that has them."""
         self._diagnosis: Diagnosis | None = None
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws and the data. Variables that no summary needs may be drawn on first use."""
+        if self._expand is not None:
+            self._tree, self._expand = self._expand(), None
+        return self._tree
+
+    @idata.setter
+    def idata(self, idata: xr.DataTree) -> None:
+        self._tree, self._expand = idata, None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -172,7 +186,7 @@ class Fit(Presentable, Generic[ModelT]):
     @property
     def _sample_shape(self) -> tuple[int, int]:
         """The numbers of chains and of draws in each."""
-        sizes = self.idata["posterior"].sizes
+        sizes = self._tree["posterior"].sizes
         return sizes["chain"], sizes["draw"]
 
     @property
@@ -181,7 +195,7 @@ class Fit(Presentable, Generic[ModelT]):
 
     @property
     def _seed(self) -> int:
-        return int(self.idata.attrs["seed"])
+        return int(self._tree.attrs["seed"])
 
     def _log_likelihood(self, rows: pd.DataFrame | None = None) -> np.ndarray:
         predictive, values = self.predictive(rows)
@@ -212,14 +226,13 @@ class Fit(Presentable, Generic[ModelT]):
         """
         from impactzoo.diagnostics.sensitivity import power_scaling
         from impactzoo.inference.densities import log_densities
-        from impactzoo.inference.runtime.chains import run_chains
 
         model = self._refit_model
         chains, length = self._sample_shape
         settings = Settings(draws=length, chains=chains, seed=self._seed)
         problem = model.prepare(self.fitted_table())
         task = problem.sampling_task("auto")
-        sites, stats = run_chains(task, settings)
+        sites, stats = sample_one(task, settings)
         priors, likelihood = log_densities(*problem.generative, sites)
         prior = sum((x for name, x in priors.items() if name not in problem.nested), 0 * likelihood)
         answers = problem._fit_of_run(task.kernel, settings, sites, stats).answers()
@@ -229,8 +242,8 @@ class Fit(Presentable, Generic[ModelT]):
     def diagnose(self) -> Diagnosis:
         """Whether the sampling can be trusted, and what to keep in mind even if it can."""
         if self._diagnosis is None:
-            cautions = [*json.loads(self.idata.attrs.get("notes", "[]")), *self.cautions()]
-            self._diagnosis = diagnose(self.idata, self.monitored(), cautions, self._row_dimension)
+            cautions = [*json.loads(self._tree.attrs.get("notes", "[]")), *self.cautions()]
+            self._diagnosis = diagnose(self._tree, self.monitored(), cautions, self._row_dimension)
         return self._diagnosis
 
     def _as_report(self, interval: float = 0.95) -> Report:
@@ -241,7 +254,7 @@ class Fit(Presentable, Generic[ModelT]):
             self.describe(interval),
             sampling=(
                 f"Sampling {outcome}: {count(chains, 'chain')} of "
-                f"{count(draws, 'draw')} ({self.idata.attrs['sampler']}, seed {self._seed})."
+                f"{count(draws, 'draw')} ({self._tree.attrs['sampler']}, seed {self._seed})."
             ),
             problems=diagnosis.problems,
             cautions=diagnosis.cautions,

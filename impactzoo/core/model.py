@@ -17,10 +17,11 @@ from impactzoo.core.headline import Headline
 from impactzoo.core.problem import Problem, warn_of_doubts
 from impactzoo.core.released_hooks import adapt_model
 from impactzoo.data.arguments import choice, whole_number
-from impactzoo.data.errors import DataWarning
+from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.specs import Spec, to_json
 from impactzoo.data.tables import as_table
 from impactzoo.inference.runtime.progress import progress_bar
+from impactzoo.inference.runtime.sampling import sample_one
 from impactzoo.inference.samplers import HMC, NUTS, Sampler
 from impactzoo.inference.settings import Settings, checked_seed
 
@@ -98,12 +99,10 @@ class Model(Spec, ABC, Generic[Result]):
         problem = self.bind(data)
         problem.check(settings)
 
-        from impactzoo.inference.runtime.chains import run_chains
-
         task = problem.sampling_task(settings.sampler)
         steps = settings.chains * (settings.warmup_of(task.kernel) + settings.draws)
         with progress_bar("Sampling", steps, progress) as advance:
-            sites, stats = run_chains(task, settings, advance)
+            sites, stats = sample_one(task, settings, advance)
         return warn_of_doubts(problem._fit_of_run(task.kernel, settings, sites, stats))
 
     def simulate(self, data: Any, *, draws: int = 1000, seed: int = 0) -> xr.DataTree:
@@ -167,6 +166,14 @@ class Model(Spec, ABC, Generic[Result]):
 
     def _for_key(self, key: Hashable) -> Model:
         """The model for one data set of a batch."""
+        return self
+
+    def _from_state(self, state: dict[str, Any]) -> Problem:
+        """Rebuild a problem from what its `_state` gave to a store."""
+        raise DataError(f"A store holds a {type(self).__name__} in a form that it cannot rebuild.")
+
+    def _under_first_defaults(self) -> Model:
+        """The model that the same call gave when stores had format 1."""
         return self
 
     def _fingerprint(self) -> str:

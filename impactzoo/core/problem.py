@@ -75,10 +75,11 @@ class Problem:
     def kernel(self) -> MCMCKernel:
         """The sampler that `fit` uses, as a kernel for NumPyro's `MCMC` to run on `args`."""
         from impactzoo.inference.kernels.bound import BoundKernel
+        from impactzoo.inference.traces import outline
 
-        sites = self._outline
+        sites = outline(*Unpacked.of(self.program, self.args))
         names = frozenset([*sites.latent, *sites.deterministic])
-        return BoundKernel(self.sampling_task("auto"), names, self.args)
+        return BoundKernel(self._markov_task(), names, self.args)
 
     def result(
         self, samples: Mapping[str, Any], stats: Mapping[str, Any] | None = None, *, seed: int = 0
@@ -166,12 +167,7 @@ class Problem:
 
     def check(self, settings: Settings) -> None:
         """Refuse settings under which sampling would fail."""
-        if (size := self.values_per_draw * settings.draws * settings.chains) > MOST_VALUES:
-            raise DataError(
-                f"The draws would take about {8 * size / 1e9:,.0f} GB, above the limit of "
-                f"{8 * MOST_VALUES / 1e9:g}. Use at most {MOST_VALUES // self.values_per_draw:,} "
-                "draws over all chains, or fewer rows, such as daily totals for hourly ones."
-            )
+        self._check_size(self.values_per_draw, settings.draws * settings.chains)
 
     def digest(self, draws: Draws, interval: float) -> Digest | None:
         """The summary and diagnostics straight from the draws, or None if they need a full fit."""
@@ -191,13 +187,34 @@ class Problem:
         """Sites whose prior is the model's own structure, which prior sensitivity leaves alone."""
         return set()
 
+    def _check_size(self, values_per_draw: int, draws: int) -> None:
+        if (size := values_per_draw * draws) > MOST_VALUES:
+            raise DataError(
+                f"The draws would take about {8 * size / 1e9:,.0f} GB, above the limit of "
+                f"{8 * MOST_VALUES / 1e9:g}. Use at most {MOST_VALUES // values_per_draw:,} "
+                "draws over all chains, or fewer rows, such as daily totals for hourly ones."
+            )
+
+    def _tree(self, sites: Draws, stats: Draws, **attributes: str | int) -> xr.DataTree:
+        return tree(self.posterior_groups(sites), stats, self.notes, **attributes)
+
     def _fit_from(self, sites: Draws, stats: Draws, **attributes: str | int) -> Any:
-        idata = tree(self.posterior_groups(sites), stats, self.notes, **attributes)
-        return (self._owner or self.model).make_fit(idata)
+        return (self._owner or self.model).make_fit(self._tree(sites, stats, **attributes))
 
     def _fit_of_run(self, kernel: Any, settings: Settings, sites: Draws, stats: Draws) -> Any:
-        warmup = settings.warmup_of(kernel)
-        return self._fit_from(sites, stats, sampler=kernel.name, seed=settings.seed, warmup=warmup)
+        return self._fit_from(sites, stats, **settings.attributes(kernel))
+
+    def _state(self, draws: Draws) -> dict[str, Any] | None:
+        """A record from which `Model._from_state` rebuilds the problem, if these draws are compact.
+
+        A store then keeps the record and the draws, which regenerate the fit. With None it keeps
+        the whole fit.
+        """
+        return None
+
+    def _markov_task(self) -> SamplingTask:
+        """The default sampler as a compiled kernel, which an array sampler is not."""
+        return self.sampling_task("auto")
 
     def _completion(self) -> Callable[[Array, Sites], Sites]:
         """A function of a key and a draw of the program, which adds what a fit stores beside it."""

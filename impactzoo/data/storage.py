@@ -18,7 +18,7 @@ from impactzoo.data.specs import Spec, from_json, to_json
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FORMAT = "impactzoo_format_version"
 _LIBRARY = "impactzoo_library_version"
@@ -91,7 +91,7 @@ def _encode(variable: xr.Variable) -> xr.Variable:
     if isinstance(variable.dtype, pd.DatetimeTZDtype):
         times = pd.DatetimeIndex(variable.data)
         values = times.tz_convert(None).to_numpy()
-        attributes |= {_TIME_ZONE: _zone_name(times.tz), _TIME_UNIT: times.unit}
+        attributes |= {_TIME_ZONE: zone_name(times.tz), _TIME_UNIT: times.unit}
     else:
         values = variable.values
     if values.dtype == object and values.size == 0:
@@ -111,7 +111,7 @@ def _decode(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, values, attributes)
 
 
-def _zone_name(zone: tzinfo) -> str:
+def zone_name(zone: tzinfo) -> str:
     """Return a name that pandas parses back to the zone: "Europe/Paris", "UTC" or "UTC+01:00"."""
     if (offset := zone.utcoffset(None)) is not None and not hasattr(zone, "key"):
         return str(timezone(offset))

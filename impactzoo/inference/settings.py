@@ -37,6 +37,10 @@ class Settings:
     def warmup_of(self, kernel: Any) -> int:
         return kernel.default_warmup if self.warmup is None else self.warmup
 
+    def attributes(self, kernel: Any) -> dict[str, str | int]:
+        """What a fit records of how it was sampled."""
+        return {"sampler": kernel.name, "seed": self.seed, "warmup": self.warmup_of(kernel)}
+
     def narrowed(self, seed: int) -> int:
         """Reduce the seed to fit JAX's integers, which have 32 bits in single precision."""
         return seed if self.precision == "float64" else seed % (2**31 - 1)

@@ -7,51 +7,55 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from impactzoo.data.errors import DataError
-from impactzoo.inference.runtime.devices import local_devices, thread_devices
+from impactzoo.inference.runtime.devices import thread_count
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-Work = Callable[[Task, Any, threading.Event | None], Result]
-"""A function from (task, device, an event that asks it to stop) to the task's result."""
+Work = Callable[[Task, int, threading.Event | None], Result]
+"""A function from (task, the number of its thread, an event that asks it to stop) to its result."""
 
 RETRIES = 2
 
 
 def run_locally(work: Work[Task, Result], tasks: Iterable[Task], kind: str) -> Iterator[Result]:
-    """Run the tasks on local threads, each with a device, and yield results as they finish."""
-    free: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for device in thread_devices(kind):
-        free.put(device)
-    threads, stop = free.qsize(), threading.Event()
+    """Run the tasks on numbered local threads, and yield results as they finish."""
+    from threadpoolctl import threadpool_limits
+
+    free: queue.SimpleQueue[int] = queue.SimpleQueue()
+    threads, stop = thread_count(kind), threading.Event()
+    for number in range(threads):
+        free.put(number)
 
     def on_a_free_device(task: Task) -> Result:
-        device = free.get()
+        number = free.get()
         try:
-            return work(task, device, stop)
+            return work(task, number, stop)
         finally:
-            free.put(device)
+            free.put(number)
 
     pool = ThreadPoolExecutor(threads)
     try:
-        yield from _as_done(
-            lambda task: pool.submit(on_a_free_device, task), tasks, lambda: threads
-        )
+        # Every core has a task of its own, so BLAS threads would only get in each other's way.
+        with threadpool_limits(1, "blas"):
+            submit = partial(pool.submit, on_a_free_device)
+            yield from _as_done(submit, tasks, lambda: threads)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
 
 
 def run_on_cluster(
-    work: Work[Task, Result], tasks: Iterable[Task], kind: str, client: Any
+    work: Work[Task, Result], tasks: Iterable[Task], client: Any
 ) -> Iterator[Result]:
     """Run the tasks on Dask, which retries a lost worker's, and yield results as they finish."""
     with _connected(client) as client:
 
         def submit(task: Task) -> Any:
-            return client.submit(_on_a_worker, work, task, kind, pure=False, retries=RETRIES)
+            return client.submit(work, task, 0, None, pure=False, retries=RETRIES)
 
         from distributed import CancelledError, KilledWorker
 
@@ -64,10 +68,6 @@ def run_on_cluster(
                 f"The cluster gave up on a chunk ({type(error).__name__}). If its workers ran out "
                 "of memory, lower chunk_megabytes. With a store, the same call does what is left."
             ) from None
-
-
-def _on_a_worker(work: Work[Task, Result], task: Task, kind: str) -> Result:
-    return work(task, local_devices(kind)[0], None)
 
 
 def _as_done(

@@ -23,7 +23,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def thread_devices(kind: str) -> list[Any]:
-    """Return one device per worker thread. All cores share the one CPU device that JAX makes."""
+def thread_count(kind: str) -> int:
+    """Return the number of threads for a batch: one for each core, or for each GPU."""
+    return cores() if kind == "cpu" else len(local_devices(kind))
+
+
+def device_for(kind: str, thread: int) -> Any:
+    """Return the device of the thread with this number. Threads may share one."""
     devices = local_devices(kind)
-    return devices * cores() if kind == "cpu" and len(devices) == 1 else devices
+    return devices[thread % len(devices)]

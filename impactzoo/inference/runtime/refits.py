@@ -3,13 +3,13 @@
 import math
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from impactzoo.inference.runtime.cluster import run_locally
 from impactzoo.inference.runtime.devices import cores
-from impactzoo.inference.runtime.many_chains import run_many
 from impactzoo.inference.runtime.progress import progress_bar
 from impactzoo.inference.runtime.python_lock import PYTHON_LOCK
+from impactzoo.inference.runtime.sampling import sample_many
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.sites import Draws
 from impactzoo.inference.task import SamplingTask
@@ -31,10 +31,12 @@ def sample_each(
     Each core holds the draws of only one chunk of items at a time.
     """
 
-    def work(places: range, device: Any, stop: threading.Event | None) -> dict[int, Result]:
+    def work(places: range, thread: int, stop: threading.Event | None) -> dict[int, Result]:
         with PYTHON_LOCK:
             seeds = [(settings.seed * 1_000_003 + place + 1) % 2**63 for place in places]
-            drawn = run_many([task_of(items[at]) for at in places], seeds, settings, device, stop)
+            drawn = sample_many(
+                [task_of(items[at]) for at in places], seeds, settings, thread, stop
+            )
             return {at: reduce(items[at], *each) for at, each in zip(places, drawn, strict=True)}
 
     size = min(math.ceil(len(items) / (2 * cores())), LARGEST_CHUNK)

@@ -1,6 +1,7 @@
 """Builds the program's argument, a `Series`, from checked data and resolved priors."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from impactzoo.models.causal_impact.components import (
 from impactzoo.models.causal_impact.observations import Observations
 from impactzoo.models.causal_impact.presets import SLAB_SD, Choices, Preset
 from impactzoo.models.causal_impact.program import Series
+from impactzoo.models.causal_impact.units import Units
 
 USUAL_ROWS = 100
 """In a series with more fitted rows, the default drift sizes shrink in proportion to its length."""
@@ -29,33 +31,10 @@ USUAL_ROWS = 100
 _PER_STATE = {"autoregressive_partial_correlation", "coefficient_sd", "coefficient_scale"}
 
 
-class Units(NamedTuple):
-    """The pre-period's centres and scales, which define standard units."""
-
-    center: float
-    scale: float
-    control_center: np.ndarray
-    control_scale: np.ndarray
-    walk_scale: np.ndarray
+def walk_scale(data: Observations, preset: Preset, units: Units) -> np.ndarray:
     """The unit of each dynamic coefficient's standard deviation, in standard units."""
-    start_scale: np.ndarray | float
-    """The unit of each dynamic coefficient's first value, in standard units."""
-
-    @classmethod
-    def of(cls, data: Observations, preset: Preset, centered: bool) -> "Units":
-        response = data.response[~np.isnan(data.response)]
-        scale = response.std(ddof=1)
-        controls = data.controls[data.pre]
-        control_scale = controls.std(axis=0, ddof=1)
-        spread = data.controls if preset.scales_from_all_rows else controls
-        return cls(
-            center=centered * response.mean(),
-            scale=scale,
-            control_center=centered * controls.mean(axis=0),
-            control_scale=control_scale,
-            walk_scale=control_scale / spread.std(axis=0, ddof=1),
-            start_scale=control_scale / scale if preset.starts_in_raw_units and not centered else 1,
-        )
+    spread = data.controls if preset.scales_from_all_rows else data.controls[data.pre]
+    return units.control_scale / spread.std(axis=0, ddof=1)
 
 
 class Term(NamedTuple):
@@ -68,17 +47,14 @@ class Term(NamedTuple):
     priors: dict[str, Prior]
 
 
-def assemble(data: Observations, choices: Choices, preset: Preset, units: Units) -> Series:
+def assemble(
+    data: Observations, choices: Choices, preset: Preset, units: Units, centered: bool
+) -> Series:
     rows = padded_length(int(data.steps[-1]) + 1)
 
-    def on_grid(values: np.ndarray) -> np.ndarray:
-        grid = np.zeros((rows, *values.shape[1:]), values.dtype)
-        grid[data.steps] = values
-        return grid
-
+    on_grid = partial(data.on_grid, rows=rows)
     fitted = ~np.isnan(data.response)
-    response = np.where(fitted, (data.response - units.center) / units.scale, 0.0)
-    controls = (data.controls - units.control_center) / units.control_scale
+    response, controls = units.standard_response(data), units.standard_controls(data)
     terms = [_term(component, rows) for component in choices.components]
     priors = {"noise_sd": choices.noise_sd}
 
@@ -88,7 +64,11 @@ def assemble(data: Observations, choices: Choices, preset: Preset, units: Units)
     precision = np.zeros((0, 0))
     mean = None
     if isinstance(regression, DynamicRegression):
-        terms.append(_dynamic_term(regression, on_grid(controls), units))
+        start = (
+            units.control_scale / units.scale if preset.starts_in_raw_units and not centered else 1
+        )
+        walk = walk_scale(data, preset, units)
+        terms.append(_dynamic_term(regression, on_grid(controls), start, walk))
     elif isinstance(regression, SpikeSlab):
         regressors = np.hstack([controls, np.ones((len(controls), int(preset.intercept)))])
         inclusion, mean = _spike(regression, data, units, regressors.shape[1])
@@ -165,12 +145,14 @@ def _term(part: Component, rows: int) -> Term:
     raise TypeError(f"{part} has no state equation.")
 
 
-def _dynamic_term(regression: DynamicRegression, controls: np.ndarray, units: Units) -> Term:
+def _dynamic_term(
+    regression: DynamicRegression, controls: np.ndarray, start: Any, walk: np.ndarray
+) -> Term:
     return Term(
         blocks.WalkingCoefficients("regression", controls.shape[1]),
         controls,
-        np.multiply(regression.initial_sd or 1.0, units.start_scale),
-        {"coefficient_sd": regression.sd, "coefficient_scale": Fixed(units.walk_scale)},
+        np.multiply(regression.initial_sd or 1.0, start),
+        {"coefficient_sd": regression.sd, "coefficient_scale": Fixed(walk)},
     )
 
 

@@ -11,14 +11,14 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from impactzoo.data.messages import shown
-from impactzoo.models.causal_impact.components import Component, Harmonic, Seasonal
+from impactzoo.models.causal_impact.components import Component, Seasonal
 from impactzoo.models.causal_impact.effects import supports_percentage
+from impactzoo.models.causal_impact.seasons import calendar_cycles, period_of
 
 LEVEL = 1e-4
 FEWEST_ERRORS = 20
 OUTLIER = 5.5
 VARIANCE_RATIO = 6
-DAYS = {"weekly": 7.0, "yearly": 365.25, "daily": 1.0}
 
 
 class Evidence(NamedTuple):
@@ -33,6 +33,7 @@ class Evidence(NamedTuple):
     controls: dict[str, np.ndarray]
     """Each control's contribution to the fit: its values times its mean coefficient."""
     noise_sd: float
+    logged: bool = False
 
 
 def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any) -> Iterator[str]:
@@ -47,30 +48,22 @@ def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any)
         # A missing cycle also fails the other error checks, so give only its more exact advice.
         cycles = list(_cycles(evidence, rows, components))
         yield from cycles or _errors(evidence.errors[rows], evidence.times, rows)
+    with np.errstate(all="ignore"):
+        per_row = np.log(baseline) if evidence.logged else baseline / evidence.post.sum()
+        negligible = np.fmax(evidence.noise_sd, np.asarray(per_row).std())
     for name, values in evidence.controls.items():
         before, after = values[evidence.pre], values[evidence.post]
-        # A control that moves the forecast by less than the noise cannot mislead.
-        if np.abs(after - before.mean()).max() > evidence.noise_sd and np.ptp(before):
+        # A control that moves the forecast by less than its noise or its sd cannot mislead.
+        if np.abs(after - before.mean()).max() > negligible and np.ptp(before):
             yield from _control(name, before, after, values[: evidence.post.argmax()])
 
 
 def _cycles(evidence: Evidence, rows: np.ndarray, components: Sequence[Component]) -> Iterator[str]:
     """Warn of calendar cycles left in the errors, by an F test on each cycle's first harmonics."""
-    times, steps = evidence.times, evidence.steps
-    if not isinstance(times, pd.DatetimeIndex):
-        return
-    step = (times[-1] - times[0]) / pd.Timedelta(days=1) / steps[-1]
-    present = [part.period for part in components if isinstance(part, Harmonic)]
-    present += [part.seasons * part.duration for part in components if isinstance(part, Seasonal)]
+    steps = evidence.steps
     errors = evidence.errors[rows] - evidence.errors[rows].mean()
-    for name, days in DAYS.items():
-        period = days / step
-        # Months and working days are uneven, so their cycles only come out near a whole number.
-        whole = period < 25 and abs(period / max(round(period), 1) - 1) < 0.04
-        period = round(period) if whole else round(period, 2)
-        known = any(abs(period / other - 1) < 0.02 for other in present)
-        if known or not 2 <= period <= np.ptp(steps[rows]) / 1.9:
-            continue
+    for name, cycle in calendar_cycles(evidence.times, steps, components, np.ptp(steps[rows])):
+        period, whole = period_of(cycle), isinstance(cycle, Seasonal)
         angles = np.outer(steps[rows], np.arange(1, min(period // 2, 3) + 1)) * 2 * np.pi / period
         waves = np.hstack([np.cos(angles), np.sin(angles)])
         solution, _, rank, _ = np.linalg.lstsq(waves, errors, rcond=1e-8)

@@ -162,6 +162,17 @@ class Harmonic(Component):
 
 
 @dataclass(frozen=True)
+class AutoTrend(Trend):
+    """Stands for the default model's trend and autoregression in a list of components.
+
+    `seasons` may be present or absent. They carry the dates' seasons to refits on row numbers.
+    """
+
+    seasons: tuple[Any, ...] = ()
+    name = "trend"
+
+
+@dataclass(frozen=True)
 class Autoregressive(Component):
     """Noise that persists: a stationary AR(`order`) process with innovations N(0, sd²).
 

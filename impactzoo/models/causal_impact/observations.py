@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,22 @@ class Observations:
     """The response and the controls as given, with the rows that only a lag reads."""
     input_steps: np.ndarray
     notes: tuple[str, ...]
+
+    def on_grid(self, values: np.ndarray, rows: int) -> np.ndarray:
+        """Spread values by modelled row over a grid of that many rows, with 0 between."""
+        grid = np.zeros((rows, *values.shape[1:]), values.dtype)
+        grid[self.steps] = values
+        return grid
+
+    def state(self) -> dict[str, Any]:
+        """The fields, as a record that a store can hold."""
+        return dict(vars(self))
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Observations:
+        regressors = tuple(Regressor(*pair) for pair in state["regressors"])
+        own = {field.name: state[field.name] for field in fields(cls)}
+        return cls(**own | {"regressors": regressors, "notes": tuple(state["notes"])})
 
 
 def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:

@@ -9,6 +9,7 @@ from impactzoo.inference.named_priors import log_normal, uniform
 from impactzoo.inference.priors import Fixed, Prior, SdPrior, ZeroOrSizeable
 from impactzoo.models.causal_impact.components import (
     Autoregressive,
+    AutoTrend,
     Component,
     DynamicRegression,
     Harmonic,
@@ -133,10 +134,19 @@ class Choices(NamedTuple):
     noise_sd: Prior
 
 
+def preset_of(model: CausalImpact) -> Preset:
+    """The preset of a structural model. "adaptive" takes whatever the default cannot serve."""
+    return PRESETS["adaptive" if model.priors == "auto" else model.priors]
+
+
 def resolve(model: CausalImpact, has_controls: bool) -> Choices:
     """Fill in a model from its preset. Without a trend it gets a constant level."""
-    preset = PRESETS[model.priors]
+    preset = preset_of(model)
     named = preset.components if model.components is None else model.components
+    if any(isinstance(part, AutoTrend) for part in named):
+        named = [part for part in named if not isinstance(part, AutoTrend)]
+        taken = {part.name for part in named}
+        named = [*(part for part in preset.components if part.name not in taken), *named]
     trend = next((part for part in named if isinstance(part, Trend)), LocalLevel(sd=0))
     components = (trend, *(part for part in named if part is not trend))
     if not has_controls:

@@ -14,6 +14,7 @@ from impactzoo.reporting.report import Chart, Report, Table
 if TYPE_CHECKING:
     from impactzoo.models.causal_impact.result import CausalImpactFit
 
+MOST_NAMED = 5
 _LABELS = {
     "actual_total": "Actual total",
     "counterfactual_total": "Total without the intervention",
@@ -44,7 +45,11 @@ def impact_report(
             ("", "Median", f"{level} interval"),
             [(_LABELS[name], *texts) for name, texts in cells.items()],
         ),
-        paragraphs=[_basis(rows, inclusion), _tail(fit.tail_probability)],
+        paragraphs=[
+            _basis(rows, inclusion),
+            *_findings(fit.structure(), inclusion),
+            _tail(fit.tail_probability),
+        ],
         assumptions=list(_assumptions(response, has_controls=not inclusion.empty)),
         charts=list(_charts(fit, interval, inclusion)),
     )
@@ -80,6 +85,42 @@ def _basis(rows: pd.DataFrame, inclusion: pd.DataFrame) -> str:
         f"The effect covers {count(len(post), 'row')}, {span(post)}. The forecast of what would "
         f"have happened was learned from {count(len(pre), 'row')}, {span(pre)}, with {controls}."
     )
+
+
+def _findings(structure: pd.DataFrame, inclusion: pd.DataFrame) -> Iterator[str]:
+    """Say what the default model found in the series, and which controls it leans on."""
+    if structure.empty:
+        return
+    chances = structure["probability"]
+    parts = [
+        f"{_part_name(str(name))} {_chance(chance)}"
+        for name, chance in chances.drop(["autoregressive", "average"], errors="ignore").items()
+    ]
+    text = f"The forecast weighs the chances of {', '.join(parts[:-1])} and {parts[-1]}."
+    controls = [(str(name), chance) for name, chance in inclusion["probability"].items()]
+    controls.append(("the average of the controls", chances.get("average", 0)))
+    ranked = sorted((x for x in controls if x[1] >= 0.5), key=lambda x: -x[1])
+    if ranked:
+        named = ", ".join(f"{name} {_chance(chance)}" for name, chance in ranked[:MOST_NAMED])
+        others = len(ranked) - MOST_NAMED
+        text += f" It leans on {named}{f' and {others} more' if others > 0 else ''}."
+    elif not inclusion.empty:
+        text += " No one control is more likely than not to matter."
+    yield text
+
+
+def _part_name(name: str) -> str:
+    kind, _, length = name.partition("_")
+    if not length:
+        return {"level": "a drifting level", "slope": "a slope"}[name]
+    return f"a {'season' if kind == 'seasonal' else 'smooth cycle'} of {length} rows"
+
+
+def _chance(probability: float) -> str:
+    """A share of draws is never shown as a certainty."""
+    if 0.01 <= probability <= 0.99:
+        return f"({probability:.0%})"
+    return "(over 99%)" if probability > 0.5 else "(under 1%)"
 
 
 def _tail(probability: float) -> str:

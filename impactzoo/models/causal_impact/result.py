@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +17,16 @@ from impactzoo.core.fit import Fit, Observed
 from impactzoo.counterfactual.summary import summarize, summarize_along
 from impactzoo.data.arguments import whole_number
 from impactzoo.data.errors import DataError
+from impactzoo.data.specs import from_json, to_json
 from impactzoo.diagnostics.predictive import Predictive, normal
 from impactzoo.models.causal_impact.cautions import Evidence, cautions
+from impactzoo.models.causal_impact.components import AutoTrend, Component
 from impactzoo.models.causal_impact.effects import (
     effect_paths,
     effect_totals,
     supports_percentage,
     tail_probability,
+    totals_of,
 )
 from impactzoo.models.causal_impact.refits.grid import fitted_table, on_grid, period
 from impactzoo.models.causal_impact.refits.placebo import Placebos, run_placebos
@@ -62,12 +66,13 @@ class CausalImpactFit(Fit["CausalImpact"]):
     def inclusion(self, interval: float = 0.95) -> pd.DataFrame:
         """Return, for each control, the `probability` that it is in the model and its `prior`.
 
-        The other columns summarise its coefficient on the modelled scale, which is 0 in draws
-        that leave it out. A dynamic regression includes every control, and its coefficients are
-        those of the pre-period's last row, from which the forecast starts.
+        The other columns summarise its coefficient on the modelled scale, over all draws. Under the
+        default priors a control also counts through the controls' average: its coefficient includes
+        that share, and its probability does not. A dynamic regression includes every control, and
+        its coefficients are those of the pre-period's last row, from which the forecast starts.
         """
-        posterior = self.idata["posterior"].dataset
-        constants = self.idata["constant_data"].dataset
+        posterior = self._tree["posterior"].dataset
+        constants = self._tree["constant_data"].dataset
         probability: ArrayLike = 1.0
         prior: ArrayLike = 1.0
         if "coefficient" not in posterior:
@@ -82,6 +87,21 @@ class CausalImpactFit(Fit["CausalImpact"]):
         table.insert(0, "probability", probability)
         table.insert(1, "prior", prior)
         return table.rename_axis("control")
+
+    def structure(self) -> pd.DataFrame:
+        """What the default model found: the `probability` of each part, and its `prior`.
+
+        The rows are a drifting `level`, a `slope`, `autoregressive` noise, each season, and the
+        `average` of the controls as a regressor. Other priors fix the structure, and give no rows.
+        """
+        posterior, constants = (self._tree[name].dataset for name in ("posterior", "constant_data"))
+        rows = {}
+        for variable, prior in constants.items():
+            if (name := str(variable).removeprefix("prior_")) != variable and not prior.dims:
+                present = posterior["average_included" if name == "average" else f"{name}_sd"]
+                rows[name] = (present.values > 0).mean(), float(prior)
+        table = pd.DataFrame(rows, ["probability", "prior"], dtype=float).T
+        return table.rename_axis("part")
 
     def components(self) -> xr.Dataset:
         """Draws of the paths that add up to the fit without its noise.
@@ -137,15 +157,15 @@ class CausalImpactFit(Fit["CausalImpact"]):
 
     @property
     def _estimand(self) -> str:
-        return f"the effect over {span(self._treated()[0].get_index('time'))}"
+        return f"the effect over {span(self._rows().query('post').index)}"
 
     def fitted_table(self) -> pd.DataFrame:
-        return fitted_table(self.idata)
+        return fitted_table(self._tree)
 
     @property
     def _refit_model(self) -> CausalImpact:
-        pre, post = (tuple(period(self.idata, name)[[0, -1]]) for name in ("pre", "post"))
-        return on_grid(self.model, self.fitted_table(), post, pre)
+        pre, post = (tuple(period(self._tree, name)[[0, -1]]) for name in ("pre", "post"))
+        return on_grid(self._model_with_seasons, self.fitted_table(), post, pre)
 
     def observations(self) -> Observed:
         return Observed(self._rows()["response"].to_numpy()[self._fitted], discrete=False)
@@ -179,19 +199,20 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return np.flatnonzero(rows["pre"] & rows["response"].notna())
 
     def cautions(self) -> Iterator[str]:
-        constants = self.idata["constant_data"].dataset
-        posterior = self.idata["posterior"].dataset
+        constants = self._tree["constant_data"].dataset
+        posterior = self._tree["posterior"].dataset
         design = constants["design"].to_pandas() * self.inclusion()["mean"].to_numpy()
         evidence = Evidence(
             design.index,
             constants["step"].to_numpy(),
-            self.idata["posterior_predictive"]["one_step_error"].to_numpy(),
+            self._tree["posterior_predictive"]["one_step_error"].to_numpy(),
             constants["pre"].to_numpy(),
             constants["post"].to_numpy(),
             {str(name): values.to_numpy() for name, values in design.items()},
             float(posterior["noise_sd"].mean()) if "noise_sd" in posterior else 0.0,
+            self.model.transform == "log",
         )
-        components = self.model._choices[False].components
+        components = [*(self.model.components or ()), *self._possible_seasons]
         return cautions(evidence, components, self._totals["counterfactual_total"])
 
     def describe(self, interval: float) -> Report:
@@ -202,7 +223,25 @@ class CausalImpactFit(Fit["CausalImpact"]):
 
     @cached_property
     def _totals(self) -> dict[str, xr.DataArray]:
-        return effect_totals(*self._treated())
+        total = self._tree["posterior_predictive"].dataset.get("counterfactual_total")
+        if total is None:
+            return effect_totals(*self._treated())
+        rows = self._rows()
+        return totals_of(rows["response"].to_numpy()[rows["post"]], total)
+
+    @property
+    def _possible_seasons(self) -> tuple[Component, ...]:
+        """The seasons that the default model considered without being asked."""
+        trend: Any = from_json(self._tree["posterior"].attrs.get("trend", to_json(AutoTrend())))
+        return trend.seasons
+
+    @property
+    def _model_with_seasons(self) -> CausalImpact:
+        """The model, with the seasons of its dates made explicit, for refits on row numbers."""
+        if not (seasons := self._possible_seasons):
+            return self.model
+        named = [part for part in self.model.components or () if not isinstance(part, AutoTrend)]
+        return replace(self.model, components=(AutoTrend(seasons), *named))
 
     @cached_property
     def _supports_percentage(self) -> bool:
@@ -210,21 +249,21 @@ class CausalImpactFit(Fit["CausalImpact"]):
 
     def _rows(self) -> pd.DataFrame:
         """The `response`, and whether each row is `pre` or `post`, by time."""
-        response = self.idata["observed_data"].dataset["response"]
-        periods = {name: self.idata["constant_data"][name].values for name in ("pre", "post")}
+        response = self._tree["observed_data"].dataset["response"]
+        periods = {name: self._tree["constant_data"][name].values for name in ("pre", "post")}
         return pd.DataFrame({"response": response.values, **periods}, response.get_index("time"))
 
     def _treated(self) -> tuple[xr.DataArray, xr.DataArray]:
         """The response and the counterfactual's draws over the post-period."""
-        post = np.flatnonzero(self.idata["constant_data"].dataset["post"])
+        post = np.flatnonzero(self._tree["constant_data"].dataset["post"])
         rows = slice(post[0], post[-1] + 1)  # The period has no holes, and a slice copies nothing.
         return (
-            self.idata["observed_data"].dataset["response"].isel(time=rows),
+            self._tree["observed_data"].dataset["response"].isel(time=rows),
             self.idata["posterior_predictive"].dataset["counterfactual"].isel(time=rows),
         )
 
     def _regression(self) -> xr.DataArray:
         """The static regression's path, which is cheaper to rebuild than to store."""
         coefficient = self.idata["posterior"].dataset["coefficient"]
-        design = self.idata["constant_data"].dataset["design"]
+        design = self._tree["constant_data"].dataset["design"]
         return xr.dot(coefficient, design, dim="control", optimize=True)

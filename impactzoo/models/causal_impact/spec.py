@@ -25,14 +25,19 @@ from impactzoo.data.messages import shown
 from impactzoo.data.moments import as_moment
 from impactzoo.inference.priors import PriorLike, as_prior
 from impactzoo.models.causal_impact.components import (
+    AutoTrend,
     Component,
     DynamicRegression,
+    Harmonic,
+    Seasonal,
     SpikeSlab,
     Trend,
 )
-from impactzoo.models.causal_impact.observations import observe
+from impactzoo.models.causal_impact.mixture.problem import MixtureProblem
+from impactzoo.models.causal_impact.observations import Observations, observe
 from impactzoo.models.causal_impact.presets import PRESETS, Choices, resolve
 from impactzoo.models.causal_impact.refits.power import Power, find_power
+from impactzoo.models.causal_impact.series_problem import SeriesProblem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +65,8 @@ class CausalImpact(Model["CausalImpactFit"]):
         regression: How the controls enter.
         transform: "log" takes logs of the response, and of each control that is always
             positive. Results come back in the response's units.
-        priors: The preset that fills in the priors: "adaptive", "r" or "paper".
+        priors: "auto" averages over the shape of the error, the seasons that the dates suggest and
+            the controls. "adaptive", "r" and "paper" are presets for a structural time series.
         noise_sd: The prior of the observation noise, in place of the preset's.
         standardize: False leaves the columns uncentred, as R's `standardize.data = FALSE` does.
             Priors still scale with the columns' standard deviations.
@@ -74,7 +80,7 @@ class CausalImpact(Model["CausalImpactFit"]):
     components: Sequence[Component] | None = None
     regression: SpikeSlab | DynamicRegression = field(default_factory=SpikeSlab)
     transform: str | None = None
-    priors: str = "adaptive"
+    priors: str = "auto"
     noise_sd: PriorLike = None
     standardize: bool = True
 
@@ -90,11 +96,11 @@ class CausalImpact(Model["CausalImpactFit"]):
         self._check(_components, "components")
         self._check(lambda name, value: as_prior(name, value, 0, closed=False), "noise_sd")
         choice("transform", self.transform, (None, "log"))
-        choice("priors", self.priors, PRESETS)
+        choice("priors", self.priors, ("auto", *PRESETS))
         flag("standardize", self.standardize)
         if (
             not self.standardize
-            and self.priors == "adaptive"
+            and self.priors in ("auto", "adaptive")
             and isinstance(self.regression, SpikeSlab)
         ):
             raise DataError(
@@ -111,7 +117,8 @@ class CausalImpact(Model["CausalImpactFit"]):
 
     def with_components(self, *extra: Component) -> CausalImpact:
         """Return a copy with `extra` added to its components, or to the preset's if it has none."""
-        present = PRESETS[self.priors].components if self.components is None else self.components
+        usual = (AutoTrend(),) if self.priors == "auto" else PRESETS[self.priors].components
+        present = usual if self.components is None else self.components
         return replace(self, components=(*present, *extra))
 
     def power(
@@ -138,12 +145,29 @@ class CausalImpact(Model["CausalImpactFit"]):
         return find_power(self, self._as_table(data), lifts, lengths, target, interval, options)
 
     @cached_property
+    def _is_mixture(self) -> bool:
+        """Whether the default model can serve these choices: any fixed seasons, and any lags."""
+        parts = (AutoTrend(),) if self.components is None else self.components
+        others = [part for part in parts if not isinstance(part, AutoTrend)]
+        return (
+            self.priors == "auto"
+            and self.noise_sd is None
+            and self.regression == SpikeSlab(lags=self.regression.lags)
+            and len(others) < len(parts)
+            and all(
+                isinstance(part, Seasonal | Harmonic)
+                and part.sd is None
+                and part.initial_sd is None
+                for part in others
+            )
+        )
+
+    @cached_property
     def _choices(self) -> dict[bool, Choices]:
         """The model's parts with all priors filled in, keyed by whether there are controls."""
         return {has_controls: resolve(self, has_controls) for has_controls in (False, True)}
 
     def __str__(self) -> str:
-        choices = self._choices[self.controls != ()]
         controls = "every other numeric column" if self.controls is None else list(self.controls)
         lines = [
             f"response: {self.response!r}" + (", in logs" if self.transform else ""),
@@ -151,10 +175,23 @@ class CausalImpact(Model["CausalImpactFit"]):
             f"time: {'the index' if self.time is None else repr(self.time)}",
             f"pre: {'all before post' if self.pre is None else self.pre}",
             f"post: {self.post}",
-            f"priors: {self.priors!r}, in standard deviations of the pre-period",
-            *(f"  {part}" for part in (*choices.components, choices.regression) if part),
-            f"  noise_sd: {choices.noise_sd}",
         ]
+        if self._is_mixture:
+            named = [part for part in self.components or () if not isinstance(part, AutoTrend)]
+            lines += [
+                "priors: 'auto', a mixture over drift, slope, persistence, seasons and controls",
+                *(f"  {part}" for part in named),
+                *([f"  lags: {self.regression.lags}"] if self.regression.lags else []),
+            ]
+        else:
+            choices, priors = self._choices[self.controls != ()], repr(self.priors)
+            if self.priors == "auto":
+                priors = "'adaptive', which 'auto' takes for these choices"
+            lines += [
+                f"priors: {priors}, in standard deviations of the pre-period",
+                *(f"  {part}" for part in (*choices.components, choices.regression) if part),
+                f"  noise_sd: {choices.noise_sd}",
+            ]
         return "\n  ".join(["CausalImpact", *lines])
 
     @property
@@ -166,11 +203,27 @@ class CausalImpact(Model["CausalImpactFit"]):
             raise DataError("A period by key is for fit_many (--by). Give one period, or use that.")
         if self.post is None:
             raise DataError("post is missing. Give the first treated time.")
-        observations = observe(self, table)
+        return self._problem(observe(self, table))
 
-        from impactzoo.models.causal_impact.problem import CausalImpactProblem
+    def _problem(self, data: Observations, pre_period_only: bool = False) -> SeriesProblem:
+        if self._is_mixture:
+            return MixtureProblem(self, data)
 
-        return CausalImpactProblem(self, observations)
+        from impactzoo.models.causal_impact.problem import StructuralProblem
+
+        return StructuralProblem(self, data, pre_period_only)
+
+    def _from_state(self, state: dict[str, Any]) -> Problem:
+        data = Observations.from_state(state)
+        return MixtureProblem(self, data, state["prior"]) if state["prior"] else self._problem(data)
+
+    def _under_first_defaults(self) -> CausalImpact:
+        if self.priors != "auto":
+            return self
+        parts = self.components
+        if parts and isinstance(parts[0], AutoTrend):
+            parts = (*PRESETS["adaptive"].components, *parts[1:])
+        return replace(self, priors="adaptive", components=parts)
 
     def _for_key(self, key: Hashable) -> CausalImpact:
         own: dict[str, Any] = {}

@@ -17,7 +17,9 @@ from impactzoo.diagnostics.checks import judge
 from impactzoo.diagnostics.convergence import Convergence
 from impactzoo.diagnostics.diagnosis import Diagnosis
 from impactzoo.inference.runtime.python_lock import PYTHON_LOCK, without_python_lock
+from impactzoo.inference.runtime.sampling import sample_many
 from impactzoo.inference.settings import Settings
+from impactzoo.workflows.batch.compact import CompactFit
 from impactzoo.workflows.batch.members import seed_of
 
 if TYPE_CHECKING:
@@ -54,14 +56,12 @@ class _Member(NamedTuple):
     settings: Settings
 
 
-def fit_chunk(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashable, Outcome]:
+def fit_chunk(chunk: Chunk, thread: int, stop: threading.Event | None) -> dict[Hashable, Outcome]:
     with PYTHON_LOCK:
-        return _fit(chunk, device, stop)
+        return _fit(chunk, thread, stop)
 
 
-def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashable, Outcome]:
-    from impactzoo.inference.runtime.many_chains import run_many
-
+def _fit(chunk: Chunk, thread: int, stop: threading.Event | None) -> dict[Hashable, Outcome]:
     outcomes, members = {}, {}
     for key in chunk.tasks:
         try:
@@ -72,14 +72,14 @@ def _fit(chunk: Chunk, device: Any, stop: threading.Event | None) -> dict[Hashab
     tasks = [member.task for member in members.values()]
     seeds = [member.settings.seed for member in members.values()]
     try:
-        results = run_many(tasks, seeds, chunk.settings, device, stop)
+        results = sample_many(tasks, seeds, chunk.settings, thread, stop)
     except InterruptedError:
         raise
     except Exception as error:
         if len(members) == 1:
             return outcomes | dict.fromkeys(members, _failure(error))
         for key in members:
-            outcomes |= _fit(chunk._replace(tasks={key: chunk.tasks[key]}), device, stop)
+            outcomes |= _fit(chunk._replace(tasks={key: chunk.tasks[key]}), thread, stop)
         return outcomes
 
     return outcomes | _outcomes(chunk, members, results)
@@ -97,30 +97,32 @@ def _bind(chunk: Chunk, key: Hashable) -> _Member:
 def _outcomes(
     chunk: Chunk, members: dict[Hashable, _Member], results: list[tuple[Draws, Draws]]
 ) -> dict[Hashable, Outcome]:
-    def outcome(summary: pd.DataFrame, diagnosis: Diagnosis, fit: Callable[[], Fit]) -> Outcome:
-        return Outcome(_diagnostics(diagnosis), summary, fit if chunk.keep_fits else None)
+    def outcome(key: Hashable, summary: pd.DataFrame, diagnosis: Diagnosis) -> Outcome:
+        return Outcome(_diagnostics(diagnosis), summary, fits[key] if chunk.keep_fits else None)
 
-    outcomes, digests = {}, {}
-    for key, result in zip(members, results, strict=True):
+    outcomes, digests, fits = {}, {}, dict[Hashable, Any]()
+    for key, (draws, stats) in zip(members, results, strict=True):
         model, problem, task, settings = members[key]
-        build = partial(problem._fit_of_run, task.kernel, settings, *result)
+        attributes = settings.attributes(task.kernel)
+        fits[key] = partial(problem._fit_from, draws, stats, **attributes)
         try:
-            if digest := problem.digest(result[0], chunk.interval):
-                digests[key] = digest, build
+            if state := problem._state(draws):
+                fits[key] = CompactFit(model, state, draws, stats, attributes)
+            if digest := problem.digest(draws, chunk.interval):
+                digests[key] = digest
                 continue
             with without_python_lock():
-                fit = build()
-                reopen = partial(model.make_fit, fit.idata)
-                outcomes[key] = outcome(fit.summary(chunk.interval), fit.diagnose(), reopen)
+                fit = problem._fit_from(draws, stats, **attributes)
+                if not state:
+                    fits[key] = partial(model.make_fit, fit.idata)
+                outcomes[key] = outcome(key, fit.summary(chunk.interval), fit.diagnose())
         except Exception as error:
             outcomes[key] = _failure(error)
 
-    judged = Convergence.of_each([digest.watched for digest, _ in digests.values()])
+    judged = Convergence.of_each([digest.watched for digest in digests.values()])
     shape = chunk.settings.chains, chunk.settings.draws
-    for (key, (digest, build)), convergence in zip(digests.items(), judged, strict=True):
-        outcomes[key] = outcome(
-            digest.summary, judge(convergence, shape, digest.cautions, {}), build
-        )
+    for (key, digest), convergence in zip(digests.items(), judged, strict=True):
+        outcomes[key] = outcome(key, digest.summary, judge(convergence, shape, digest.cautions, {}))
     return outcomes
 
 

@@ -89,6 +89,8 @@ def fit_many(
     by_index = any(each._indexed_by_time for each in models.values())
     folder, finished = None if store is None else Store(store), {}
     if folder:
+        if folder.has_first_format:
+            models = _as_first_stored(models, folder)
         folder.claim(_request(models, members, by_index, settings, interval, keep_fits))
         finished = folder.finished()
 
@@ -107,7 +109,7 @@ def fit_many(
     if client is None:
         results: Any = run_locally(fit_chunk, chunks, device)
     else:
-        results = run_on_cluster(fit_chunk, chunks, device, client)
+        results = run_on_cluster(fit_chunk, chunks, client)
     with closing(results), progress_bar("Fitting", len(missing), progress) as advance:
         for result in results if missing else ():
             outcomes |= folder.add(result) if folder else result
@@ -124,6 +126,21 @@ def fit_many(
         if message := batch._trouble(status):
             warnings.warn(message, category, stacklevel=2)
     return batch
+
+
+def _as_first_stored(models: dict[str, Model], store: Store) -> dict[str, Model]:
+    """The models of a store of format 1, if the same call has since come to mean other ones."""
+    earlier = {name: model._under_first_defaults() for name, model in models.items()}
+    stored = store.request().get("model")
+    if earlier == models or stored != {name: x._fingerprint() for name, x in earlier.items()}:
+        return models
+    warnings.warn(
+        f"The store {store.path} was begun under an earlier default model, and keeps that model. "
+        "For the present default, choose another folder.",
+        DataWarning,
+        stacklevel=3,
+    )
+    return earlier
 
 
 def _request(

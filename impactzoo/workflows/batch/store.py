@@ -1,13 +1,14 @@
 """A folder of finished chunks, from which a batch is resumed or opened. It holds no code.
 
-batch.json          the format, and what was asked
-fits/<name>.nc      a fit, as `Fit.save` writes it
-chunks/<name>.json  summaries and diagnostics. Written last, to mark its data sets finished.
+batch.json            the format, and what was asked
+fits/<name>.nc        a fit that has no compact form, as `Fit.save` writes it
+draws/<name>.parquet  the compact fits of one chunk
+chunks/<name>.json    summaries and diagnostics. Written last, to mark its data sets finished.
 """
 
 import hashlib
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,17 +16,27 @@ from typing import Any
 
 import pandas as pd
 
+from impactzoo.core.fit import Fit
 from impactzoo.core.loading import load_fit
+from impactzoo.data.bundles import write_bundle
 from impactzoo.data.errors import DataError
 from impactzoo.data.files import FilePath, atomic_path, make_folder
 from impactzoo.data.storage import FORMAT_VERSION, check_format
 from impactzoo.workflows.batch.chunks import Outcome
+from impactzoo.workflows.batch.compact import CompactFit, load_compact_fit
 from impactzoo.workflows.batch.members import label
+
+COMPACT = "compact"
 
 
 class Store:
     def __init__(self, path: FilePath) -> None:
         self.path = Path(path).expanduser()
+        self.format = FORMAT_VERSION
+
+    @property
+    def has_first_format(self) -> bool:
+        return (self.path / "batch.json").is_file() and self.request()["format"] == 1
 
     def request(self) -> dict[str, Any]:
         if not (self.path / "batch.json").is_file():
@@ -50,7 +61,8 @@ class Store:
                     f"The store {self.path} was made with another {name}{detail}. Repeat the call "
                     "that made it, or choose another folder."
                 )
-        for folder in ("fits", "chunks"):
+        self.format = stored["format"]
+        for folder in ("fits", "draws", "chunks"):
             make_folder(self.path / folder)
 
     def finished(self) -> dict[str, Outcome]:
@@ -59,7 +71,7 @@ class Store:
         for file in sorted(self.path.glob("chunks/[!.]*.json")):
             for name, entry in self._read(file).items():
                 try:
-                    fit = partial(load_fit, self._fit_path(name)) if entry["fit"] else None
+                    fit = self._reader(file, name, entry["fit"])
                     summary = None if entry["summary"] is None else _from_json(entry["summary"])
                     outcomes[name] = Outcome(entry["diagnostics"], summary, fit)
                 except (KeyError, TypeError, ValueError):
@@ -68,21 +80,37 @@ class Store:
 
     def add(self, outcomes: Mapping[Hashable, Outcome]) -> dict[Hashable, Outcome]:
         """Write a chunk. The outcomes that come back read their fits from the store."""
-        entries, lighter = {}, dict(outcomes)
-        for key, outcome in outcomes.items():
-            if outcome.fit:
-                path = self._fit_path(label(key))
-                outcome.fit().save(path)
-                lighter[key] = replace(outcome, fit=partial(load_fit, path))
-            if outcome.final:
-                entries[label(key)] = {
-                    "diagnostics": outcome.diagnostics,
-                    "summary": None if outcome.summary is None else _to_json(outcome.summary),
-                    "fit": bool(outcome.fit),
-                }
-        if entries:
-            self._write(self.path / "chunks" / f"{_name(min(entries))}.json", entries)
+        entries, records, lighter = {}, {}, dict(outcomes)
+        final = {label(key): key for key, outcome in outcomes.items() if outcome.final}
+        if not final:
+            return lighter
+        file = self.path / "chunks" / f"{_name(min(final))}.json"
+        for name, key in final.items():
+            fit, summary = outcomes[key].fit, outcomes[key].summary
+            kept: bool | str = bool(fit)
+            # A store of format 1 has no place for compact fits.
+            if isinstance(fit, CompactFit) and self.format > 1:
+                records[name], kept = fit.record(), COMPACT
+            elif fit:
+                fit().save(self._fit_path(name))
+            lighter[key] = replace(outcomes[key], fit=self._reader(file, name, kept))
+            entries[name] = {
+                "diagnostics": outcomes[key].diagnostics,
+                "summary": None if summary is None else _to_json(summary),
+                "fit": kept,
+            }
+        if records:
+            write_bundle(self._bundle_path(file), records)
+        self._write(file, entries)
         return lighter
+
+    def _reader(self, chunk: Path, name: str, kept: bool | str) -> Callable[[], Fit] | None:
+        if kept == COMPACT:
+            return partial(load_compact_fit, self._bundle_path(chunk), name)
+        return partial(load_fit, self._fit_path(name)) if kept else None
+
+    def _bundle_path(self, chunk: Path) -> Path:
+        return self.path / "draws" / f"{chunk.stem}.parquet"
 
     def _fit_path(self, label: str) -> Path:
         return self.path / "fits" / f"{_name(label)}.nc"
@@ -104,7 +132,10 @@ def _damaged(path: Path) -> DataError:
 
 def _to_json(summary: pd.DataFrame) -> dict[str, Any]:
     index = {"data": summary.index.tolist(), "name": summary.index.name}
-    return {"index": index, "columns": summary.to_dict("list")}
+    return {
+        "index": index,
+        "columns": dict(zip(summary.columns, summary.to_numpy(object).T.tolist(), strict=True)),
+    }
 
 
 def _from_json(table: dict[str, Any]) -> pd.DataFrame:

@@ -18,14 +18,12 @@ from impactzoo.diagnostics.checks import judge
 from impactzoo.diagnostics.convergence import Convergence
 from impactzoo.diagnostics.predictive import normal
 from impactzoo.diagnostics.scores import forecast_scores, future_folds, importance_weights
-from impactzoo.inference.runtime.padding import pad_rows
 from impactzoo.inference.runtime.refits import sample_each
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.sites import Draws
-from impactzoo.models.causal_impact.forecast_errors import forecasts
 from impactzoo.models.causal_impact.observations import observe
-from impactzoo.models.causal_impact.problem import CausalImpactProblem
 from impactzoo.models.causal_impact.refits.grid import fitted_table, on_grid, period
+from impactzoo.models.causal_impact.series_problem import SeriesProblem
 
 if TYPE_CHECKING:
     from impactzoo.models.causal_impact.result import CausalImpactFit
@@ -34,8 +32,8 @@ if TYPE_CHECKING:
 def future_scores(
     fit: CausalImpactFit, folds: int, interval: float, options: dict[str, Any]
 ) -> pd.DataFrame:
-    pre = period(fit.idata, "pre")
-    table = fitted_table(fit.idata).loc[: pre[-1]]
+    pre = period(fit._tree, "pre")
+    table = fitted_table(fit._tree).loc[: pre[-1]]
     known = pre[table.iloc[:, 0][pre].notna()]
     options = dict(options)
     progress = options.pop("progress", None)
@@ -50,20 +48,19 @@ def future_scores(
         logged = fit.model.transform == "log"
         rows = data.steps[np.isin(data.times, window)]
         actual = table.iloc[:, 0][window].to_numpy()
-        response = problem.series.response.copy()
-        seen = np.zeros(rows[-1] + 1, bool)
-        response[rows] = ((np.log(actual) if logged else actual) - units.center) / units.scale
-        seen[np.flatnonzero(problem.series.observed)] = seen[rows] = True
-        series = replace(problem.series, response=response, observed=pad_rows(seen))
-
-        mean, sd = (x[:, rows] for x in forecasts(draws, series))
+        standard = ((np.log(actual) if logged else actual) - units.center) / units.scale
+        mean, sd = problem.forecasts(draws, rows, standard)
         ahead = normal(units.center + units.scale * mean, units.scale * sd, logged)
         densities = ahead.log_density(actual)
         weights, k = importance_weights(np.pad(densities[:, :-1].cumsum(axis=1), ((0, 0), (1, 0))))
         random = np.random.default_rng(settings.seed)
         picks = [random.choice(len(mean), len(mean), p=np.exp(x)) for x in weights.T]
         samples = np.take_along_axis(ahead.sample(random), np.transpose(picks), axis=0)
-        watched = {name: x for name, x in draws.items() if name.endswith("_sd") and x.ndim == 2}
+        watched = {
+            name: x
+            for name, x in draws.items()
+            if name.endswith(("_sd", "variance")) and x.ndim == 2
+        }
         diagnosis = judge(Convergence(watched), (settings.chains, settings.draws), (), stats)
         return forecast_scores(samples, actual, interval).assign(
             elpd=logsumexp(densities + weights, axis=0), pareto_k=k, unreliable=not diagnosis.ok
@@ -75,7 +72,7 @@ def future_scores(
     return pd.concat(sample_each(range(len(windows)), task, score, settings, progress))
 
 
-def _bound(fit: CausalImpactFit, table: pd.DataFrame, window: pd.Index) -> CausalImpactProblem:
+def _bound(fit: CausalImpactFit, table: pd.DataFrame, window: pd.Index) -> SeriesProblem:
     before = table.index[table.index < window[0]][-1]
-    model = on_grid(fit.model, table, (window[0], window[0]), (0, before))
-    return CausalImpactProblem(model, observe(model, table), pre_period_only=True)
+    model = on_grid(fit._model_with_seasons, table, (window[0], window[0]), (0, before))
+    return model._problem(observe(model, table), pre_period_only=True)

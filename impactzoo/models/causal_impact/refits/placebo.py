@@ -80,8 +80,8 @@ class Placebos(Presentable):
 def run_placebos(
     fit: CausalImpactFit, dates: int, interval: float, options: dict[str, Any]
 ) -> Placebos:
-    table, rows = fitted_table(fit.idata), fit._rows()
-    pre, post = period(fit.idata, "pre"), period(fit.idata, "post")
+    table, rows = fitted_table(fit._tree), fit._rows()
+    pre, post = period(fit._tree, "pre"), period(fit._tree, "post")
     length = min(len(post), len(pre) // 3)
     tables = {}
     models = {}
@@ -97,14 +97,18 @@ def run_placebos(
         if missing.all():
             continue
         tables[key] = earlier.drop(window[missing])
-        models[key] = on_grid(fit.model, tables[key], (window[0], window[-1]), (0, pre[start - 1]))
+        models[key] = on_grid(
+            fit._model_with_seasons, tables[key], (window[0], window[-1]), (0, pre[start - 1])
+        )
     if tables and length < len(post):
         notes.append(
             f"The pretend periods have {count(length, 'row')}, since the pre-period is short."
         )
     for name in table.columns[1:]:
         own = tables["control", name] = table[[name, *table.columns[1:].drop(name)]]
-        models["control", name] = on_grid(fit.model, own, (post[0], post[-1]), (pre[0], pre[-1]))
+        models["control", name] = on_grid(
+            fit._model_with_seasons, own, (post[0], post[-1]), (pre[0], pre[-1])
+        )
     if not tables:
         raise DataError("There are no controls, and too few rows for a pretend date. Supply more.")
 

@@ -1,18 +1,17 @@
 """Draws the paths that `LevelSampler` leaves out. A batch does so only when a fit is opened."""
 
-import zlib
-
 import numpy as np
 
 from impactzoo.inference.sites import Draws
 from impactzoo.models.causal_impact.program import Series
+from impactzoo.models.causal_impact.regeneration import path_generator
 
 
 def with_paths(draws: Draws, series: Series, post: np.ndarray) -> Draws:
     """Add `level` and `response` paths to the draws, conditional on `last_level` and `total`."""
     sites = dict(draws)
     last_level, total = sites.pop("last_level"), sites.pop("total")
-    random = np.random.default_rng(zlib.crc32(np.ascontiguousarray(total).data))
+    random = path_generator(total)
     noise_sd, level_sd = sites["noise_sd"], sites["level_sd"]
     rows, last = len(series.response), int(np.flatnonzero(series.observed)[-1])
     # Time is the first axis here, so that each step works on contiguous draws.

@@ -17,11 +17,11 @@ from jax import Array
 
 from impactzoo.inference.distributions import distribution
 from impactzoo.inference.kernels.kernel import Kernel
+from impactzoo.inference.linear import enumeration
 from impactzoo.inference.runtime.padding import pad_rows
 from impactzoo.inference.sites import Sites
 from impactzoo.models.causal_impact.blocks import RandomWalk
 from impactzoo.models.causal_impact.program import Series
-from impactzoo.models.causal_impact.samplers import enumeration
 from impactzoo.models.causal_impact.samplers.independence import GridProposal, accepted
 
 MOST_COLUMNS, MOST_ROWS = 8, 640

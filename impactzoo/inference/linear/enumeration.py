@@ -5,8 +5,10 @@ vectorised loop. That is many times faster than a loop over small matrices. A sy
 [[P, h], [h', y'V⁻¹y]] of `spike_slab`, of shape (column + 1, column + 1, problem).
 """
 
-import jax.numpy as jnp
-from jax import Array
+from typing import Any
+
+Array = Any
+"""A NumPy or a JAX array."""
 
 
 def eliminate(system: Array, where: Array | bool = True) -> Array:
@@ -25,33 +27,32 @@ def subsets(system: Array) -> tuple[Array, Array]:
 
     Bit j of a subset's index says whether it includes column j.
     """
-    systems, determinants = system[None], jnp.ones_like(system[0, :1])
+    xp = system.__array_namespace__()
+    systems, determinants = system[None], xp.ones_like(system[0, :1])
     for _ in range(len(system) - 1):
-        determinants = jnp.concatenate([determinants, determinants * systems[:, 0, 0]])
-        systems = jnp.concatenate([systems[:, 1:, 1:], eliminate(systems)])
+        determinants = xp.concatenate([determinants, determinants * systems[:, 0, 0]])
+        systems = xp.concatenate([systems[:, 1:, 1:], eliminate(systems)])
     return determinants, systems[:, 0, 0]
 
 
 def choose(weights: Array, uniforms: Array) -> Array:
     """Draw a subset by its weight, as a mask (column, problem), using one uniform per column."""
-    included = []
+    xp, included = weights.__array_namespace__(), []
     for uniform in uniforms:
-        without, within = jnp.split(weights, 2)
+        without, within = xp.split(weights, 2)
         included.append(uniform * without.sum(0) < (1 - uniform) * within.sum(0))
-        weights = jnp.where(included[-1], within, without)
-    return jnp.array(included[::-1], bool).reshape(uniforms.shape)
+        weights = xp.where(included[-1], within, without)
+    return xp.array(included[::-1], bool).reshape(uniforms.shape)
 
 
 def coefficients(system: Array, included: Array, normals: Array) -> Array:
     """Transform standard normals into a draw of β, (column, problem), given the subset."""
-    rows = []
+    xp, rows = system.__array_namespace__(), []
     for inside in included:
         rows.append(system[0])
         system = eliminate(system, inside)
     drawn = normals[:0]
     for row, inside, normal in zip(rows[::-1], included[::-1], normals, strict=True):
         mean = (row[-1] - (row[1:-1] * drawn).sum(0)) / row[0]
-        drawn = jnp.concatenate(
-            [jnp.where(inside, mean + normal / jnp.sqrt(row[0]), 0)[None], drawn]
-        )
+        drawn = xp.concatenate([xp.where(inside, mean + normal / xp.sqrt(row[0]), 0)[None], drawn])
     return drawn

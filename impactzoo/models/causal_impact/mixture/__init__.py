@@ -1,0 +1,1 @@
+"""The default model: a finite mixture of Gaussian regressions, which is sampled without JAX."""

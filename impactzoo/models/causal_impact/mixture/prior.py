@@ -1,0 +1,137 @@
+"""The prior of the default model: the values that its error can take, and their chances.
+
+Standard deviations are given as multiples of the white noise's. The chances in `WEIGHTS` are those
+that `python -m benchmarks.prior_weights` finds.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from impactzoo.models.causal_impact.components import Component, Harmonic
+from impactzoo.models.causal_impact.mixture.errors import Shapes
+
+LEVELS = (0.0, 0.12, 0.4, 1.3, 5.0)
+"""The sd of a step of the level."""
+SLOPES = ((0.0, 0.0), (0.06, 0.98), (0.4, 0.98), (3.0, 0.98), (0.001, 0.9999))
+"""The sd of a step of the slope, and the share of the slope that lasts. The last is steady."""
+AUTOREGRESSIONS = ((0.0, 0.0), (1.5, 0.7), (2.0, 0.92), (3.0, 0.4))
+"""The sd of the innovations, and the coefficient."""
+SEASONS = (0.0, 0.4, 4.0, 40.0)
+"""The sd of a season's effects, as a multiple of σ."""
+HARMONIC = 10.0
+"""The sd of a smooth cycle's weights, as a multiple of σ. They are few, so one size serves."""
+
+SCALES = np.array([0.6, 0.2, 0.06, 0.015, 0.003])
+"""Equally likely guesses of σ, the sd of the error's innovations, in standard units."""
+SCALE_WEIGHT = 4.0
+"""How many observations a guess is worth."""
+AVERAGE_SLAB = (0.8, 0.4)
+"""The mean and sd of the coefficient of the controls' average, in standard units."""
+CONTROL_SLAB = (0.0, 1.0)
+
+USUAL_ROWS = 100
+MOST_FAINT_VALUES = 4
+
+
+class Weights(NamedTuple):
+    """The prior chances of the values above, and of the regressors."""
+
+    level: tuple[float, ...]
+    slope: tuple[float, ...]
+    autoregression: tuple[float, ...]
+    season: tuple[float, ...]
+    average: float
+    """The chance that the average of the controls is a regressor."""
+    controls: float
+    """Each of J controls is a regressor at odds of this number to J."""
+
+
+WEIGHTS = Weights(
+    level=(0.11, 0.19, 0.22, 0.21, 0.27),
+    slope=(0.28, 0.1, 0.2, 0.31, 0.11),
+    autoregression=(0.17, 0.31, 0.37, 0.15),
+    season=(0.3, 0.3, 0.35, 0.05),
+    average=0.45,
+    controls=1.9,
+)
+
+
+class MixturePrior(NamedTuple):
+    """The prior for one series. A stored batch keeps it, so its fits outlive any change above."""
+
+    shapes: Shapes
+    shape_chances: Any
+    season_sd: Any
+    """(option, season): the sd of each season's weights under each option, as a multiple of σ."""
+    season_chances: Any
+    scales: Any
+    inclusion: Any
+    """(candidate,): the chance that each candidate column is a regressor."""
+    slab_mean: Any
+    slab_sd: Any
+
+
+def mixture_prior(
+    rows: int, controls: int, named: Sequence[Component], possible: Sequence[Component]
+) -> MixturePrior:
+    """The prior for that many fitted rows and controls, and for certain and possible seasons."""
+    weights, average = WEIGHTS, min(controls, 1)
+    inclusion = [weights.average] * average
+    inclusion += [weights.controls / (weights.controls + controls)] * controls
+    slabs = np.reshape([AVERAGE_SLAB] * average + [CONTROL_SLAB] * controls, (-1, 2))
+    options = [_season_options(part, part in possible, weights) for part in (*named, *possible)]
+    return MixturePrior(
+        *error_shapes(rows, weights),
+        *_combinations(options),
+        SCALES,
+        np.array(inclusion),
+        *slabs.T,
+    )
+
+
+@lru_cache(maxsize=16)
+def error_shapes(rows: int, weights: Weights) -> tuple[Shapes, np.ndarray]:
+    """Every combination of a level, a slope and an autoregression, and its chance.
+
+    A longer series can show a fainter drift. So beyond `USUAL_ROWS`, the faintest level and the
+    faintest slope share their chances with smaller values, down to one in proportion to 1/rows.
+    """
+    length = max(rows / USUAL_ROWS, 1)
+    faint = np.geomspace(1, 1 / length, min(1 + round(math.log(length, 3)), MOST_FAINT_VALUES))
+
+    def options(values: Sequence[Any], chances: Sequence[float]) -> list[tuple[Any, float]]:
+        none, (first, *rest), *others = values
+        smaller = [((first * factor, *rest), chances[1] / len(faint)) for factor in faint]
+        return [(none, chances[0]), *smaller, *zip(others, chances[2:], strict=True)]
+
+    table, chances = _combinations(
+        [
+            [((1.0,), 1.0)],
+            options([(value,) for value in LEVELS], weights.level),
+            options(SLOPES, weights.slope),
+            list(zip(AUTOREGRESSIONS, weights.autoregression, strict=True)),
+        ]
+    )
+    sds = [Shapes._fields.index(name) for name in Shapes._fields if name.endswith("_sd")]
+    table[:, sds] /= np.linalg.norm(table[:, sds], axis=1, keepdims=True)
+    return Shapes(*table.T.copy()), chances
+
+
+def _season_options(part: Component, optional: bool, weights: Weights) -> list[tuple[Any, float]]:
+    absent, *sizes = zip(SEASONS, weights.season, strict=True)
+    if isinstance(part, Harmonic):
+        sizes = [(HARMONIC, 1 - absent[1])]
+    return [((sd,), chance) for sd, chance in [absent] * optional + sizes]
+
+
+def _combinations(parts: list[list[tuple[Any, float]]]) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each way to take one (values, chance) from every part, and each row's chance."""
+    ways = list(product(*parts))
+    values = np.array([[x for option, _ in way for x in option] for way in ways], float)
+    chances = np.array([math.prod(chance for _, chance in way) for way in ways], float)
+    return values, chances / chances.sum()

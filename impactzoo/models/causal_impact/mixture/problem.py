@@ -1,0 +1,211 @@
+"""The default model bound to its data. Nothing here imports JAX until a program is asked for."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from copy import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from impactzoo.core.groups import SAMPLE
+from impactzoo.core.problem import MOST_VALUES, Problem
+from impactzoo.data.errors import DataError
+from impactzoo.data.specs import to_json
+from impactzoo.inference.samplers import NUTS, Sampler
+from impactzoo.inference.settings import Settings
+from impactzoo.inference.sites import Conditioned, Draws
+from impactzoo.inference.task import SamplingTask
+from impactzoo.models.causal_impact.components import AutoTrend
+from impactzoo.models.causal_impact.mixture import evidence, paths
+from impactzoo.models.causal_impact.mixture import sampler as samplers
+from impactzoo.models.causal_impact.mixture.design import Mixture, fixed_columns, with_average
+from impactzoo.models.causal_impact.mixture.errors import Shapes
+from impactzoo.models.causal_impact.mixture.gibbs import cumulative
+from impactzoo.models.causal_impact.mixture.prior import MixturePrior, mixture_prior
+from impactzoo.models.causal_impact.observations import Observations
+from impactzoo.models.causal_impact.regeneration import path_generator
+from impactzoo.models.causal_impact.seasons import model_seasons
+from impactzoo.models.causal_impact.series_problem import SeriesProblem
+from impactzoo.models.causal_impact.units import Units
+
+if TYPE_CHECKING:
+    from impactzoo.models.causal_impact.spec import CausalImpact
+
+
+class MixtureProblem(SeriesProblem):
+    def __init__(
+        self, model: CausalImpact, data: Observations, stored: dict[str, Any] | None = None
+    ) -> None:
+        """`stored` is what `_prior_state` gave, to rebuild a stored fit under its own prior."""
+        self.model, self.data, self.units = model, data, Units.of(data)
+        fitted, rows = ~np.isnan(data.response), int(data.steps[-1]) + 1
+        named, self.possible = model_seasons(model.components or (), data)
+        self.seasons = (*named, *self.possible)
+        candidates, self.share = with_average(self.units.standard_controls(data), fitted)
+        if stored:
+            shapes = Shapes(*stored["shapes"])
+            prior = MixturePrior(shapes, *(stored[name] for name in MixturePrior._fields[1:]))
+        else:
+            prior = mixture_prior(int(fitted.sum()), len(data.regressors), named, self.possible)
+        on_grid = (self.units.standard_response(data), fitted, data.post, candidates)
+        self.mixture = Mixture(
+            *(data.on_grid(values, rows) for values in on_grid),  # type: ignore[arg-type]
+            *fixed_columns(self.seasons, rows),
+            prior,
+        )
+
+    @property
+    def program(self) -> Callable[..., None]:  # type: ignore[override]
+        from impactzoo.models.causal_impact.mixture.program import summed_mixture
+
+        return summed_mixture
+
+    @property
+    def args(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return self.mixture._replace(response=None), self.mixture.response
+
+    @property
+    def generative(self) -> tuple[Any, Any]:
+        from impactzoo.models.causal_impact.mixture.program import finite_mixture
+
+        return Conditioned(finite_mixture), self.mixture
+
+    @property
+    def values_per_draw(self) -> int:
+        return self._path_values if self.model.transform else 20 + 2 * len(self.data.regressors)
+
+    def check(self, settings: Settings) -> None:
+        super().check(settings)
+        prior = self.mixture.prior
+        if len(prior.shape_chances) * len(prior.inclusion) ** 2 > MOST_VALUES // 2:
+            most = int((MOST_VALUES // 2 / len(prior.shape_chances)) ** 0.5)
+            raise DataError(
+                f"The default model would need over 8 GB for {len(self.data.regressors):,} "
+                f'controls. Name fewer than {most:,} of them, or use priors="adaptive".'
+            )
+
+    def sampling_task(self, sampler: Sampler) -> SamplingTask:
+        if not isinstance(sampler, str):
+            from impactzoo.inference.kernels.hamiltonian import Hamiltonian
+
+            return SamplingTask(Hamiltonian(Conditioned(self.program), sampler), self.mixture)
+        exact = sampler == "auto" and samplers.pair_count(self.mixture) <= samplers.MOST_ENUMERATED
+        kernel = samplers.ExactSampler() if exact else samplers.GibbsSampler()
+        return SamplingTask(kernel, self.mixture)
+
+    def given(self, sites: Draws) -> Problem:
+        other = copy(self)
+        other.mixture = self.mixture._replace(response=sites["response"] * self.mixture.fitted)
+        return other
+
+    def quantities(self, sites: Draws) -> Draws:
+        if "response" not in sites:
+            return self._whole(sites)
+        total = sites["response"] @ self.mixture.treated
+        return sites | {"total": total, "coefficient": sites["coefficient"] * sites["included"]}
+
+    @property
+    def unranked(self) -> set[str]:
+        return {"response"}
+
+    def prior_groups(self, draws: int, seed: int) -> dict[str, xr.Dataset]:
+        from impactzoo.inference.simulation import simulate
+
+        self._check_size(self._path_values, draws)
+        sites = self.quantities(simulate(*self.generative, draws, seed))
+        return {
+            "prior": self._dataset(**self._parameters(sites)),
+            "prior_predictive": self._dataset(response=self._response(sites["response"])),
+            **self._data_groups(),
+        }
+
+    def forecasts(
+        self, draws: Draws, rows: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        response, fitted = self.mixture.response.copy(), self.mixture.fitted.copy()
+        response[rows], fitted[rows] = values, True
+        later = self.mixture._replace(response=response, fitted=fitted, treated=fitted & False)
+        mean, sd = paths.forecasts(self.mixture, self._whole(draws), later)
+        return mean[:, -len(rows) :], sd[:, -len(rows) :]
+
+    def _markov_task(self) -> SamplingTask:
+        from impactzoo.inference.kernels.exact import Exact
+        from impactzoo.models.causal_impact.mixture import program
+
+        if samplers.pair_count(self.mixture) > program.MOST_SUMMED:
+            return self.sampling_task(NUTS())
+        cells, slab = samplers.whiten([self.mixture]).cells, evidence.Slab.of(self.mixture)
+        log_weight, squares = evidence.every_subset(evidence.systems(cells, slab), cells, slab)
+        chances = cumulative((log_weight - slab.exponent * np.log(squares)).ravel())
+        return SamplingTask(Exact(program.draw_variance), (chances, squares.ravel(), slab.exponent))
+
+    def _whole(self, draws: Draws) -> Draws:
+        """The draws with every site, which those of the summed program lack."""
+        if "total" in draws:
+            return draws
+        random = np.random.default_rng(path_generator(draws["variance"]).randint(2**31))
+        return samplers.completed(self.mixture, draws, random)
+
+    def _prior_state(self) -> dict[str, Any]:
+        return self.mixture.prior._asdict() | {"shapes": np.array(self.mixture.prior.shapes)}
+
+    @property
+    def _path_values(self) -> int:
+        return len(self.mixture.fitted) * (4 + len(self.seasons))
+
+    def _parameters(self, draws: Draws) -> dict[str, Any]:
+        prior, sd = self.mixture.prior, self.units.scale * draws["variance"] ** 0.5
+        shapes, season_sd = prior.shapes.take(draws["shape"]), prior.season_sd[draws["season"]]
+        sds = {name: getattr(shapes, name) for name in ("noise_sd", "level_sd", "slope_sd")}
+        sds["autoregressive_sd"] = shapes.ar_sd
+        sds |= {f"{part.name}_sd": season_sd[..., k] for k, part in enumerate(self.seasons)}
+        variables: dict[str, Any] = {name: (SAMPLE, sd * ratio) for name, ratio in sds.items()}
+        if self.data.regressors:
+            included, coefficient = draws["included"].astype(bool), draws["coefficient"]
+            own = coefficient[..., 1:] + self.share * coefficient[..., :1]
+            own *= self.units.scale / self.units.control_scale
+            variables["coefficient"] = ((*SAMPLE, "control"), own)
+            if len(self.data.regressors) == 1:  # A lone control is its own average.
+                included = included.any(axis=-1, keepdims=True)
+            else:
+                variables["average_included"], included = (
+                    (SAMPLE, included[..., 0]),
+                    included[..., 1:],
+                )
+            variables["included"] = ((*SAMPLE, "control"), included)
+        return variables
+
+    def _paths(self, draws: Draws) -> Draws:
+        drawn, seasons = paths.draw_paths(self.mixture, draws)
+        return drawn | {part.name: path for part, path in zip(self.seasons, seasons, strict=True)}
+
+    def _errors(self, draws: Draws) -> np.ndarray:
+        errors = np.full(len(self.data.steps), np.nan)
+        errors[~np.isnan(self.data.response)] = paths.one_step_errors(self.mixture, draws)
+        return errors
+
+    def _attributes(self) -> dict[str, str]:
+        names = ["trend", "autoregressive", *(part.name for part in self.seasons)]
+        return {
+            "components": json.dumps(names + ["regression"] * bool(self.data.regressors)),
+            "trend": to_json(AutoTrend(self.possible)),
+        }
+
+    def _constants(self) -> dict[str, Any]:
+        prior = self.mixture.prior
+        parts = {"level": "level_sd", "slope": "slope_sd", "autoregressive": "ar_sd"}
+        chances = {
+            k: prior.shape_chances @ (getattr(prior.shapes, x) > 0) for k, x in parts.items()
+        }
+        present = prior.season_chances @ (prior.season_sd > 0)
+        chances |= {part.name: x for part, x in zip(self.seasons, present, strict=True)}
+        inclusion = prior.inclusion[1:]
+        if len(inclusion) == 1:
+            inclusion = 1 - (1 - prior.inclusion).prod(keepdims=True)
+        elif len(inclusion):
+            chances["average"] = prior.inclusion[0]
+        constants = {f"prior_{name}": ((), chance) for name, chance in chances.items()}
+        return constants | ({"prior_inclusion": ("control", inclusion)} if len(inclusion) else {})
