@@ -60,7 +60,8 @@ def _encode(value: Any, arrays: list[bytes]) -> Any:
         case dict():
             return {"record": {name: _encode(item, arrays) for name, item in value.items()}}
         case pd.DatetimeIndex(tz=zone) if zone is not None:
-            return {"times": _encode(value.values, arrays), "zone": zone_name(zone)}
+            instants = value.tz_convert(None).to_numpy()
+            return {"times": _encode(instants, arrays), "zone": zone_name(zone)}
         case pd.Index():
             return {"index": _encode(value.to_numpy(), arrays)}
         case np.ndarray():

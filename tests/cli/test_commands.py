@@ -167,4 +167,5 @@ def test_the_demo_finds_that_seat_belts_helped(tmp_path, monkeypatch):
     assert "Harvey and Durbin (1986)" in result.stdout
     assert "front was lower" in result.stdout
     assert result.stderr == "Wrote seatbelts.html\n"
-    assert "Seasonal" in (tmp_path / "seatbelts.html").read_text(encoding="utf-8")
+    report = (tmp_path / "seatbelts.html").read_text(encoding="utf-8")
+    assert "a season of 12 rows (over 99%)" in report

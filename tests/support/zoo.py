@@ -14,6 +14,7 @@ MODELS = {
         priors="paper",
         components=[iz.LocalLevel(sd=iz.SdPrior(0.1, 4))],
     ),
+    "default impact": iz.CausalImpact(response="y", controls=["a", "b"], post=22),
     "mmm": iz.MMM(response="y", channels=["a"], yearly_seasonality=0, adstock=iz.NoAdstock()),
     "ab": iz.ABTest(response="y", variant="on"),
     "glm": iz.GLM("y ~ a + b"),

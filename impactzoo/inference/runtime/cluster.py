@@ -7,7 +7,6 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeVar
 
 from impactzoo.data.errors import DataError
@@ -41,8 +40,7 @@ def run_locally(work: Work[Task, Result], tasks: Iterable[Task], kind: str) -> I
     try:
         # Every core has a task of its own, so BLAS threads would only get in each other's way.
         with threadpool_limits(1, "blas"):
-            submit = partial(pool.submit, on_a_free_device)
-            yield from _as_done(submit, tasks, lambda: threads)
+            yield from _as_done(lambda x: pool.submit(on_a_free_device, x), tasks, lambda: threads)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

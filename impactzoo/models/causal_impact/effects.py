@@ -33,7 +33,9 @@ def effect_totals(actual: xr.DataArray, counterfactual: xr.DataArray) -> dict[st
 
     Dividing by |C| keeps the effect's sign when the series is negative.
     """
-    return totals_of(actual.to_numpy(), counterfactual.sum("time", skipna=False))
+    # A sum's rounding follows the layout in memory, which saving and loading may change.
+    paths = counterfactual.copy(deep=False, data=np.ascontiguousarray(counterfactual))
+    return totals_of(actual.to_numpy(), paths.sum("time", skipna=False))
 
 
 def totals_of(actual: np.ndarray, baseline: Any) -> dict[str, Any]:

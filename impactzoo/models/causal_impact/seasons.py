@@ -19,7 +19,7 @@ def calendar_cycles(
     """The name and component of each cycle that is not `known` and recurs within `reach` steps."""
     if not isinstance(times, pd.DatetimeIndex):
         return
-    instants = times.values
+    instants = (times if times.tz is None else times.tz_convert(None)).to_numpy()
     step = (instants[-1] - instants[0]) / np.timedelta64(1, "D") / steps[-1]
     periods = [period_of(part) for part in known if isinstance(part, Seasonal | Harmonic)]
     for name, days in DAYS.items():

@@ -110,7 +110,7 @@ class SeriesProblem(Problem, ABC):
         if not self._totals_suffice(sites):
             return super()._fit_from(sites, stats, **attributes)
         groups = self._groups_without_paths(sites)
-        fit = self.model.make_fit(tree(groups, stats, self.notes, **attributes))
+        fit = (self._owner or self.model).make_fit(tree(groups, stats, self.notes, **attributes))
         fit._expand = partial(self._tree, sites, stats, **attributes)
         return fit
 

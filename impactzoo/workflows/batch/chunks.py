@@ -106,7 +106,9 @@ def _outcomes(
         attributes = settings.attributes(task.kernel)
         fits[key] = partial(problem._fit_from, draws, stats, **attributes)
         try:
-            if state := problem._state(draws):
+            # A model that hands its work to another cannot rebuild that one's problem.
+            state = problem._state(draws) if problem.model is model else None
+            if state:
                 fits[key] = CompactFit(model, state, draws, stats, attributes)
             if digest := problem.digest(draws, chunk.interval):
                 digests[key] = digest

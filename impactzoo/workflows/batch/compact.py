@@ -29,4 +29,5 @@ class CompactFit(NamedTuple):
 def load_compact_fit(path: Path, name: str) -> Fit:
     """Rebuild the fit whose `record` has this name in a bundle."""
     record = read_record(path, name)
-    return CompactFit(**record | {"model": from_json(record["model"])})()
+    record["model"] = from_json(record["model"])
+    return CompactFit(**record)()

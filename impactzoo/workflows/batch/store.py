@@ -62,7 +62,7 @@ class Store:
                     "that made it, or choose another folder."
                 )
         self.format = stored["format"]
-        for folder in ("fits", "draws", "chunks"):
+        for folder in ("fits", "chunks", "draws") if self.format > 1 else ("fits", "chunks"):
             make_folder(self.path / folder)
 
     def finished(self) -> dict[str, Outcome]:

@@ -214,7 +214,9 @@ def test_all_values_equal_but_one(priors):
 def test_hours_across_a_clock_change(tmp_path):
     hours = pd.date_range("2024-03-29", periods=100, freq="h", tz="Europe/London")
     fit = replace(MODEL, post=hours[70]).fit(series().set_index(hours), **BRIEF)
-    pd.testing.assert_frame_equal(fit.summary(), MODEL.fit(series(), **BRIEF).summary())
+    even = hours.tz_convert(None)
+    expected = replace(MODEL, post=even[70]).fit(series().set_index(even), **BRIEF)
+    pd.testing.assert_frame_equal(fit.summary(), expected.summary())
     fit.save(tmp_path / "fit.nc")
     before, first = dates.date2num(hours[69:71].tz_convert(None).to_numpy())
     for axes in iz.load(tmp_path / "fit.nc").plot().axes:

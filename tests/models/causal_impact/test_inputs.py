@@ -112,4 +112,6 @@ def test_float32_is_refused_where_rounding_would_swamp_the_noise():
     x = random.normal(size=60).cumsum()
     data = pd.DataFrame({"y": x + random.normal(0, 1e-3, 60), "x": x})
     with pytest.raises(iz.DataError, match="Use float64"):
-        iz.CausalImpact(response="y", post=50).fit(data, precision="float32")
+        iz.CausalImpact(response="y", post=50, priors="adaptive").fit(data, precision="float32")
+    default = iz.CausalImpact(response="y", post=50)  # It works in float64 whatever is asked.
+    assert default.fit(data, precision="float32").summary().equals(default.fit(data).summary())

@@ -51,11 +51,11 @@ def test_leave_future_out_matches_explicit_refits():
     assert some["elpd"] == pytest.approx(sum(densities), abs=some["se"])
 
 
-@pytest.mark.parametrize("name", ["level", "mmm"])
+@pytest.mark.parametrize("name", ["level", "default impact", "mmm"])
 @pytest.mark.slow
 def test_nothing_held_out_enters_a_refit(name):
     """The last fitted row changes beyond recognition, and only its own score moves."""
-    last, options = 21 if name == "level" else 29, {"seed": 0, "chains": 1}
+    last, options = 29 if name == "mmm" else 21, {"seed": 0, "chains": 1}
     changed = DATA.copy()
     changed.loc[last, ["y", "a"]] = 100.0, 50.0
     fits = (MODELS[name].fit(data, draws=100, chains=1) for data in (DATA, changed))
@@ -191,7 +191,7 @@ def test_stacking_and_crps():
     assert_agree({"crps": (crps.mean() - exact) / crps.sem()})
 
 
-@pytest.mark.parametrize("name", ["level", "mmm", "ab", "glm", "causes"])
+@pytest.mark.parametrize("name", ["level", "default impact", "mmm", "ab", "glm", "causes"])
 @pytest.mark.slow
 def test_checks_and_sensitivity_of_every_model(name):
     fit = MODELS[name].fit(DATA, chains=2)

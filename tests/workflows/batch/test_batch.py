@@ -28,7 +28,7 @@ def parameters(fit):
 
 def ragged(name):
     tables = {"long": table(0), "short": table(1, 26)}
-    if name in ("level", "impact", "mmm"):
+    if name in ("level", "impact", "default impact", "mmm"):
         tables["short"].loc[[3, 4], "y"] = np.nan
     return tables
 
@@ -53,7 +53,7 @@ def test_vectorized_chains_give_the_same_draws(name, monkeypatch):
     pd.testing.assert_frame_equal(summary, expected)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "default impact"])
 @pytest.mark.slow
 def test_the_vectorised_sampler_lowers_for_cuda(name, float64):
     kernel, data, complete = MODELS[name].prepare(table()).sampling_task("auto")
@@ -71,13 +71,14 @@ def test_the_vectorised_sampler_lowers_for_cuda(name, float64):
     assert "callback" not in exported.mlir_module()
 
 
-def test_order_chunks_and_company_change_nothing():
+@pytest.mark.parametrize("model", [LEVEL, MODELS["default impact"]], ids=["r", "auto"])
+def test_order_chunks_and_company_change_nothing(model):
     data = long_table(20)
-    whole = iz.fit_many(LEVEL, data, by="key", **QUICK).summary()
+    whole = iz.fit_many(model, data, by="key", **QUICK).summary()
     some = data[data["key"] > 15].sample(frac=1, random_state=0)
-    part = iz.fit_many(LEVEL, some, by="key", chunk_megabytes=1e-6, keep_fits=False, **QUICK)
+    part = iz.fit_many(model, some, by="key", chunk_megabytes=1e-6, keep_fits=False, **QUICK)
     pd.testing.assert_frame_equal(part.summary(), whole.loc[16:])
-    twins = iz.fit_many(LEVEL, {1: table(), 2: table()}, **QUICK).summary()
+    twins = iz.fit_many(model, {1: table(), 2: table()}, **QUICK).summary()
     assert not twins.loc[1].equals(twins.loc[2])
     with pytest.raises(iz.DataError, match="keep_fits=True"):
         part[16]
@@ -111,11 +112,14 @@ def test_several_columns_of_keys():
     assert "2 data sets" in str(batch)
 
 
-def test_a_gpu_that_is_not_there():
+@pytest.mark.parametrize("name", ["level", "default impact"])
+def test_a_gpu_that_is_not_there(name):
     if any(device.platform == "gpu" for device in jax.devices()):
         pytest.skip("there is one")
     with pytest.raises(iz.DataError, match=r"impactzoo\[cuda\]"):
-        iz.fit_many(LEVEL, long_table(2), by="key", device="gpu")
+        iz.fit_many(MODELS[name], long_table(2), by="key", device="gpu")
+    with pytest.raises(iz.DataError, match=r"impactzoo\[cuda\]"):
+        MODELS[name].fit(table(), device="gpu")
 
 
 def test_the_command_tells_a_partial_failure(tmp_path):
