@@ -63,7 +63,7 @@ class _Series(dist.Distribution):
     support = dist.constraints.real_vector
 
     def __init__(self, mixture: Mixture, variance: Array) -> None:
-        self.mixture, self.variance = mixture, variance
+        self.mixture, self.error_variance = mixture, variance
         super().__init__(event_shape=mixture.fitted.shape, validate_args=False)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -95,7 +95,7 @@ class _Series(dist.Distribution):
     def _shared_log_prob(self, value: Array) -> Array:
         """The density of the fitted rows' mean, and the normal's constant for their contrasts."""
         contrasts = self.mixture.fitted.sum() - 1
-        normal = contrasts * jnp.log(2 * jnp.pi * self.variance) / 2
+        normal = contrasts * jnp.log(2 * jnp.pi * self.error_variance) / 2
         return dist.Normal().log_prob(self._mean(value)) - normal
 
 
@@ -117,7 +117,7 @@ class Response(_Series):
         first, steps = system.initial_root @ normals[0, :3], normals[1:, :3]
         states = kalman.propagate(system, first, steps * jnp.stack(self.error.innovation_sd))
         error = states[:, 0] + states[:, 2] + self.error.noise_sd * normals[1:, 3]
-        path = self.regression + jnp.sqrt(self.variance) * (error + self.fixed @ weights)
+        path = self.regression + jnp.sqrt(self.error_variance) * (error + self.fixed @ weights)
         return path - self._mean(path) + normals[0, 3]
 
     def log_prob(self, value: Array) -> Array:
@@ -126,7 +126,7 @@ class Response(_Series):
         root = jnp.linalg.cholesky(gram[:-1, :-1] + np.diag(np.arange(len(gram) - 1) > 0))
         explained = jax.scipy.linalg.solve_triangular(root, gram[-1, :-1], lower=True)
         log_determinant += 2 * jnp.log(jnp.diag(root)).sum()
-        squares = (gram[-1, -1] - explained @ explained) / self.variance
+        squares = (gram[-1, -1] - explained @ explained) / self.error_variance
         return self._shared_log_prob(value) - (log_determinant + squares) / 2
 
 
@@ -139,9 +139,9 @@ class SummedResponse(_Series):
 
     def _draw(self, key: Array) -> Array:
         key, scale_key = jax.random.split(key)
-        chances = _variance_prior(self.mixture.prior.scales).log_prob(self.variance)
+        chances = _variance_prior(self.mixture.prior.scales).log_prob(self.error_variance)
         known: Sites = {"scale": jax.random.categorical(scale_key, chances)}
-        known["variance"] = self.variance
+        known["variance"] = self.error_variance
         if self.included is not None:
             known["included"] = self.included.astype(int)
         program = numpyro.handlers.seed(numpyro.handlers.substitute(finite_mixture, known), key)
@@ -161,8 +161,10 @@ class SummedResponse(_Series):
             )
             log_weight -= dist.Bernoulli(prior.inclusion).log_prob(included).sum()
         # The sum holds the prior of σ², whose own site has counted it already.
-        guesses = SCALE_WEIGHT * (jnp.log(prior.scales) - prior.scales**2 / (2 * self.variance))
-        summed = logsumexp(log_weight - squares / (2 * self.variance)) - logsumexp(guesses)
+        guesses = SCALE_WEIGHT * (
+            jnp.log(prior.scales) - prior.scales**2 / (2 * self.error_variance)
+        )
+        summed = logsumexp(log_weight - squares / (2 * self.error_variance)) - logsumexp(guesses)
         return summed + self._shared_log_prob(value)
 
 

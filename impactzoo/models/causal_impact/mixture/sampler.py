@@ -215,7 +215,8 @@ def _stacks(mixtures: Sequence[Mixture], most: int) -> Iterator[list[int]]:
     """The places of series that can be whitened together, since they differ only in their data."""
     alike = defaultdict(list)
     for index, mixture in enumerate(mixtures):
-        shared = (mixture.fitted, mixture.treated, mixture.fixed, *mixture.prior[1:])
+        shapes, *prior = mixture.prior
+        shared = (mixture.fitted, mixture.treated, mixture.fixed, mixture.owners, *shapes, *prior)
         alike[tuple(array.tobytes() for array in shared)].append(index)
     for places in alike.values():
         size = max(most // pair_count(mixtures[places[0]]), 1)
