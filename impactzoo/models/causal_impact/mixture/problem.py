@@ -51,11 +51,8 @@ class MixtureProblem(SeriesProblem):
         else:
             prior = mixture_prior(int(fitted.sum()), len(data.regressors), named, self.possible)
         on_grid = (self.units.standard_response(data), fitted, data.post, candidates)
-        self.mixture = Mixture(
-            *(data.on_grid(values, rows) for values in on_grid),  # type: ignore[arg-type]
-            *fixed_columns(self.seasons, rows),
-            prior,
-        )
+        arrays = [data.on_grid(values, rows) for values in on_grid]
+        self.mixture = Mixture._make([*arrays, *fixed_columns(self.seasons, rows), prior])
 
     @property
     def program(self) -> Callable[..., None]:  # type: ignore[override]
