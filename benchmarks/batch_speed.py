@@ -1,9 +1,9 @@
 """A thousand causal impacts in one call, beside BayesBoom and the Rust port.
 
 Each series has 100 rows (70 before the intervention) and 5 controls, and gets one chain of 1,000
-draws under R's priors, with each tool's own warm-up and its summary. A peer runs in one process a
-core, each looping over a sample of the series. The sides take turns, three times. Give "gpu" as an
-argument to run our side there.
+draws, under the default priors and under R's, with each tool's own warm-up, its summary and our
+diagnostics. A peer runs in one process a core, each looping over a sample of the series. The sides
+take turns, three times. Give "gpu" as an argument to run our side there.
 """
 
 import json
@@ -20,7 +20,6 @@ from benchmarks.measures import report_target, smallest_ess, timed
 from benchmarks.peers import DRIVERS, interpreter, run_json
 from impactzoo.inference.runtime.devices import cores
 
-MODEL = iz.CausalImpact(response="y", post=70, priors="r")
 LOOP = """
 import contextlib, io, json, runpy, sys
 script, *files = sys.argv[1:]
@@ -46,13 +45,26 @@ def simulated(count):
     return table.assign(series=np.arange(count).repeat(100))
 
 
-def ours(data, device, keep_fits=False):
+def ours(data, device, priors="auto", **options):
     def run():
-        batch = iz.fit_many(MODEL, data, "series", chains=1, device=device, keep_fits=keep_fits)
+        model = iz.CausalImpact(response="y", post=70, priors=priors)
+        batch = iz.fit_many(model, data, "series", chains=1, device=device, **options)
         batch.summary()
+        batch.diagnostics()
         return batch
 
     return timed(run)
+
+
+def storing(data, device, priors):
+    """The time of a stored batch over that of an unstored one, and the kilobytes for a series."""
+    with tempfile.TemporaryDirectory() as folder:
+        ratio = ours(data, device, priors, store=folder)[1] / ours(data, device, priors)[1]
+        size = sum(file.stat().st_size for file in Path(folder).rglob("*.*"))
+    return [
+        report_target(f"Stored over unstored, {priors}", ratio, at_most=3),
+        report_target("  Kilobytes a series", size / data["series"].nunique() / 1e3, at_most=100),
+    ]
 
 
 def peer(name, data, each):
@@ -71,30 +83,36 @@ def peer(name, data, each):
 def growth(count, device):
     data = simulated(count)
     ours(data[:25_600], device)
-    return {"seconds": ours(data, device)[1]}
+    return {"seconds": ours(data, device, keep_fits=False)[1]}
 
 
 def main(device):
     data, runs = simulated(1000), []
-    first = ours(data, device)[1]
+    first = {priors: ours(data, device, priors)[1] for priors in ("auto", "r")}
     for _ in range(3):
-        batch, seconds = ours(data, device)
+        for priors in first:
+            batch, seconds = ours(data, device, priors)
+            runs.append((priors, 1000 / seconds, batch.diagnostics()["ess_bulk"].median()))
         runs += [
-            ("impactzoo", 1000 / seconds, batch.diagnostics()["ess_bulk"].median()),
             ("Rust port", *peer("rust_port", data, 100)),
             ("BayesBoom", *peer("boom", data, 8)),
         ]
     table = pd.DataFrame(runs, columns=["tool", "series/s", "ESS"]).groupby("tool").median()
     rate = table["series/s"]
     print(table.assign(**{"ESS/s": rate * table["ESS"]}).round(1))
-    print(f"Compilation: {first - 1000 / rate['impactzoo']:.1f} s")
-    print(f"Keeping the fits: {1000 / ours(data, device, keep_fits=True)[1]:.0f} series/s")
+    for priors, seconds in first.items():
+        print(f"The first call under {priors} took {seconds - 1000 / rate[priors]:.1f} s more")
     small, large = (
         run_json(sys.executable, "-m", __spec__.name, device, n) for n in (1000, 10_000)
     )
     met = [
-        report_target("Over BayesBoom", rate["impactzoo"] / rate["BayesBoom"], at_least=30),
-        report_target("Over the Rust port", rate["impactzoo"] / rate["Rust port"], at_least=2),
+        report_target(
+            "The default over the Rust port", rate["auto"] / rate["Rust port"], at_least=3
+        ),
+        report_target("R's priors over BayesBoom", rate["r"] / rate["BayesBoom"], at_least=30),
+        report_target("R's priors over the Rust port", rate["r"] / rate["Rust port"], at_least=2),
+        *storing(data, device, "auto"),
+        *storing(data, device, "r"),
         report_target(
             "Time for 10,000 over 1,000", large["seconds"] / small["seconds"], at_most=11
         ),

@@ -1,8 +1,9 @@
 """How often the default causal impact announces an effect in real windows that had none.
 
-The reference windows took part in choosing the default's priors. The three further panels did not:
-US quarterly macroeconomic series and national fertility rates, both as statsmodels ships them, and
-British road casualties before the seat-belt law. Scores and widths are in pre-period sds.
+The reference windows took part in choosing the default's prior weights; `prior_weights` scores each
+panel under weights that never saw it. The three further panels took no part: US quarterly
+macroeconomic series and national fertility rates, both as statsmodels ships them, and British road
+casualties before the seat-belt law. Scores and widths are in pre-period sds.
 """
 
 import json
@@ -14,9 +15,9 @@ import pandas as pd
 import statsmodels.api as sm
 
 import impactzoo as iz
-from benchmarks.measures import report_target, smallest_ess, timed
+from benchmarks.measures import report_target
 from benchmarks.peers import reference_folder
-from benchmarks.placebo_windows import interval_score, reference_windows, tables_of
+from benchmarks.real_windows import interval_score, reference_windows, score_ratio, tables_of
 
 CAUTIONS = {"errors": "forecast", "control jumps": "jumps", "control leaves range": "far outside"}
 
@@ -41,15 +42,14 @@ def further_windows(each=25):
     return windows, tables_of(windows, {name: panel for name, (panel, _, _) in panels.items()})
 
 
-def results(windows, tables, priors="adaptive"):
+def results(windows, tables, priors="auto"):
     rows = {}
     for keys in np.array_split(windows.index, len(windows) // 25):
-        model = iz.CausalImpact(
-            response="y", post=windows["pre_rows"][keys].to_dict(), priors=priors
-        )
+        starts = {key: tables[key].index[windows["pre_rows"][key]] for key in keys}
+        model = iz.CausalImpact(response="y", post=starts, priors=priors)
         batch = iz.fit_many(model, {key: tables[key] for key in keys})
         for key in keys:
-            fit, unit = batch[key], tables[key]["y"][: windows["pre_rows"][key]].std()
+            fit, unit = batch[key], tables[key]["y"].iloc[: windows["pre_rows"][key]].std()
             bounds = {
                 p: fit.summary(p).loc["average_effect", ["lower", "upper"]]
                 for p in (0.5, 0.8, 0.95)
@@ -68,7 +68,7 @@ def results(windows, tables, priors="adaptive"):
 
 def by_panel(table, windows):
     means = table.groupby(windows["panel"]).mean()
-    print(pd.concat([means, table.mean().to_frame("all").T]).round(3).T.to_string())
+    print(pd.concat([means, table.mean().to_frame("all").T]).round(3).to_string())
     return means
 
 
@@ -93,46 +93,36 @@ def known_effects():
     return met
 
 
-def speed():
-    from benchmarks.causal_impact_speed import PRE_ROWS, data_file, peer_draws
-
-    model, data = iz.CausalImpact(response="y", post=PRE_ROWS), iz.read_table(data_file())
-    model.fit(data, draws=10, warmup=0, chains=1)
-    runs = []
-    for seed in range(1, 6):
-        fit, seconds = timed(model.fit, data, draws=10_000, chains=1, seed=seed)
-        result, draws = peer_draws("boom", seed)
-        runs.append(
-            {
-                "ours": fit.diagnose().table.loc["total_effect", "ess_bulk"] / seconds,
-                "BayesBoom": smallest_ess([draws["cum_counterfactual"]]) / result["seconds"],
-                "its slowest quantity": smallest_ess(draws.values()) / result["seconds"],
-            }
-        )
-    print(pd.DataFrame(runs).round())
-    rates = pd.DataFrame(runs).median()
-    ratio = rates["ours"] / rates["BayesBoom"]
-    return report_target("Median ESS/s of the total, over BayesBoom's", ratio, at_least=20)
-
-
 def coverage():
-    windows, tables = reference_windows()
+    windows, tables = reference_windows("panels")
     table = results(windows, tables)
-    panels, score = by_panel(table, windows), table["score"].mean() / windows["r_score"].mean()
+    by_panel(table.assign(**{"R's score": windows["r_score"]}), windows)
     met = [
         report_target("Coverage", table["cover 95%"].mean(), at_least=0.92),
+        report_target("Coverage", table["cover 95%"].mean(), at_most=0.97),
+        report_target("Score over R's", score_ratio(table["score"], windows), at_most=0.48),
+    ]
+    windows, tables = reference_windows("placebo")
+    table = results(windows, tables)
+    panels, score = by_panel(table, windows), table["score"].mean() / windows["r_score"].mean()
+    return [
+        *met,
+        report_target("Coverage", table["cover 95%"].mean(), at_least=0.92),
         report_target("Worst panel's", panels["cover 95%"].min(), at_least=0.85),
-        report_target("Interval score over R's", score, at_most=0.48),
+        report_target("Score over R's", score, at_most=0.45),
         report_target("Share that pass diagnose", table["ok"].mean(), at_least=0.95),
     ]
+
+
+def further():
     windows, tables = further_windows()
-    for priors in ("adaptive", "r"):
+    for priors in ("auto", "adaptive", "r"):
         print(f"Further panels, priors={priors!r}")
         by_panel(results(windows, tables, priors), windows)
-    return met
+    return []
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {"speed": lambda: [speed()], "effects": known_effects, "coverage": coverage}
+    parts = {"effects": known_effects, "coverage": coverage, "further": further}
     sys.exit(not all([met for name in sys.argv[1:] or parts for met in parts[name]()]))  # noqa: C419

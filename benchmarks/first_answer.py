@@ -16,7 +16,7 @@ from benchmarks.measures import report_target, timed
 from benchmarks.peers import DRIVERS, ROOT, interpreter, reference_folder
 
 OPTIONS = {
-    "impact": "--response y --post 365 --priors r --draws 10000 --chains 1",
+    "impact": "--response y --post 365",
     "mmm": "--response y --time date_week --channels x1,x2 --controls event_1,event_2,t",
 }
 MIX_PEER = "--date date_week --target y --channels x1,x2 --controls event_1,event_2,t"
@@ -28,11 +28,11 @@ def seconds(*command, folder, **environment):
     return timed(subprocess.run, list(map(str, command)), cwd=folder, env=environment, **quiet)[1]
 
 
-def ours(name, file, folder):
+def ours(name, file, folder, *options):
     """Cold on other data, which is a few rows shorter and noisier, and then warm on the file."""
     other, data = Path(folder) / "other.csv", pd.read_csv(file)
     data.assign(y=data["y"] * (1 + data.index % 3 / 50))[:-3].to_csv(other, index=False)
-    command = (sys.executable, "-m", "impactzoo.cli", name, *OPTIONS[name].split())
+    command = (sys.executable, "-m", "impactzoo.cli", name, *OPTIONS[name].split(), *options)
     with tempfile.TemporaryDirectory() as cold, tempfile.TemporaryDirectory() as filled:
         empty = seconds(*command, file, folder=folder, IMPACTZOO_CACHE=cold)
         seconds(*command, other, folder=folder, IMPACTZOO_CACHE=filled)
@@ -52,6 +52,8 @@ def main(repeats):
         runs = [
             (
                 *ours("impact", impact, folder),
+                peer("rust_port", impact, 365, 4_000),
+                *ours("impact", impact, folder, "--priors=r", "--draws=10000", "--chains=1"),
                 peer("boom", impact, 365, 10_000),
                 peer("rust_port", impact, 365, 10_000),
                 *ours("mmm", mix, folder),
@@ -59,11 +61,13 @@ def main(repeats):
             )
             for _ in range(repeats)
         ]
-    names = ["impact cold", "impact warm", "boom", "rust", "mmm cold", "mmm warm", "pymc"]
+    names = ["impact cold", "impact warm", "rust 4,000", "r cold", "r warm", "boom", "rust"]
+    names += ["mmm cold", "mmm warm", "pymc"]
     print((times := pd.DataFrame(runs, columns=names).median()).round(2))
     targets = [
-        ("impact cold", "boom", 1),
-        ("impact warm", "rust", 2),
+        ("impact cold", "rust 4,000", 2.5),
+        ("r cold", "boom", 1),
+        ("r warm", "rust", 2),
         ("mmm cold", "pymc", 0.7),
         ("mmm warm", "pymc", 0.35),
     ]

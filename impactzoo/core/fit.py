@@ -155,6 +155,11 @@ class Fit(Presentable, Generic[ModelT]):
         return StoredPredictive(self.idata), self.observations().values
 
     @property
+    def _independent_draws(self) -> bool:
+        """Whether the draws are independent, and `monitored` depends on every parameter."""
+        return False
+
+    @property
     def _title(self) -> str:
         return type(self.model).__name__
 
@@ -243,7 +248,9 @@ class Fit(Presentable, Generic[ModelT]):
         """Whether the sampling can be trusted, and what to keep in mind even if it can."""
         if self._diagnosis is None:
             cautions = [*json.loads(self._tree.attrs.get("notes", "[]")), *self.cautions()]
-            self._diagnosis = diagnose(self._tree, self.monitored(), cautions, self._row_dimension)
+            self._diagnosis = diagnose(
+                self._tree, self.monitored(), cautions, self._row_dimension, self._independent_draws
+            )
         return self._diagnosis
 
     def _as_report(self, interval: float = 0.95) -> Report:

@@ -168,6 +168,10 @@ class Model(Spec, ABC, Generic[Result]):
         """The model for one data set of a batch."""
         return self
 
+    def _uses_numpy_alone(self, settings: Settings) -> bool:
+        """Whether a fit needs no JAX, so that a large batch is faster on processes."""
+        return False
+
     def _from_state(self, state: dict[str, Any]) -> Problem:
         """Rebuild a problem from what its `_state` gave to a store."""
         raise DataError(f"A store holds a {type(self).__name__} in a form that it cannot rebuild.")

@@ -204,6 +204,9 @@ class Problem:
     def _fit_of_run(self, kernel: Any, settings: Settings, sites: Draws, stats: Draws) -> Any:
         return self._fit_from(sites, stats, **settings.attributes(kernel))
 
+    def _digest_of_run(self, kernel: Any, draws: Draws, interval: float) -> Digest | None:
+        return self.digest(draws, interval)
+
     def _state(self, draws: Draws) -> dict[str, Any] | None:
         """A record from which `Model._from_state` rebuilds the problem, if these draws are compact.
 

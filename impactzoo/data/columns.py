@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown, suggestion
 
+SMALL_TABLE = 5000
+"""In cells. Taking a column from a table this small costs more than converting them all."""
+
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
     """Return the column called ``name``. The error for an unknown name suggests similar ones."""
@@ -34,6 +37,16 @@ def numbers(table: pd.DataFrame, name: str, *, allow_missing: bool = False) -> N
     if not allow_missing:
         reject(cells, np.isnan(values), "is missing", "Fill it in, or leave the column out.")
     return values
+
+
+def plain_columns(table: pd.DataFrame) -> dict[str, NDArray[np.float64]]:
+    """Return all the columns of a small table that holds only finite floats, or else none."""
+    if table.size > SMALL_TABLE:
+        return {}
+    cells = table.to_numpy()
+    if cells.dtype != np.float64 or not np.isfinite(cells).all():
+        return {}
+    return dict(zip(table.columns.tolist(), cells.T, strict=True))
 
 
 def counts(table: pd.DataFrame, name: str) -> NDArray[np.float64]:

@@ -19,6 +19,7 @@ def diagnose(
     headline: Mapping[str, xr.DataArray],
     cautions: Iterable[str] = (),
     row_dimension: str = "time",
+    independent: bool = False,
 ) -> Diagnosis:
     """Check the convergence of the posterior's parameters and of the `headline` draws.
 
@@ -33,9 +34,14 @@ def diagnose(
         if row_dimension not in values.dims and values.dtype != bool
     }
     watched = dict(scalars([*parameters.items(), *headline.items()]))
+    # Independent draws have no chain to converge, so only the answers are judged.
+    only = list(dict(scalars(headline.items()))) if independent else None
     stats = idata["sample_stats"].to_dataset() if "sample_stats" in idata.children else {}
     return judge(
-        Convergence(watched), (posterior.sizes["chain"], posterior.sizes["draw"]), cautions, stats
+        Convergence(watched, only),
+        (posterior.sizes["chain"], posterior.sizes["draw"]),
+        cautions,
+        stats,
     )
 
 

@@ -7,6 +7,8 @@ vectorised loop. That is many times faster than a loop over small matrices. A sy
 
 from typing import Any
 
+import numpy as np
+
 Array = Any
 """A NumPy or a JAX array."""
 
@@ -28,11 +30,32 @@ def subsets(system: Array) -> tuple[Array, Array]:
     Bit j of a subset's index says whether it includes column j.
     """
     xp = system.__array_namespace__()
+    if xp is np:
+        return _subsets_depth_first(system)
     systems, determinants = system[None], xp.ones_like(system[0, :1])
     for _ in range(len(system) - 1):
         determinants = xp.concatenate([determinants, determinants * systems[:, 0, 0]])
         systems = xp.concatenate([systems[:, 1:, 1:], eliminate(systems)])
     return determinants, systems[:, 0, 0]
+
+
+def _subsets_depth_first(system: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for NumPy, in which a few systems at a time stay in the processor's cache."""
+    count = len(system) - 1
+    determinants, squares = np.empty((2, 2**count, system.shape[-1]))
+    determinants[0] = 1
+
+    def extend(system: np.ndarray, subset: int, first: int) -> None:
+        squares[subset] = system[-1, -1]
+        for place, column in enumerate(range(first, count)):
+            larger, row = subset | 1 << column, system[place, place:]
+            np.multiply(determinants[subset], row[0], out=determinants[larger])
+            change = row[1:, None] * (row[1:] / row[0])
+            rest = system[place + 1 :, place + 1 :]
+            extend(np.subtract(rest, change, out=change), larger, column + 1)
+
+    extend(system, 0, 0)
+    return determinants, squares
 
 
 def choose(weights: Array, uniforms: Array) -> Array:

@@ -6,11 +6,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from impactzoo.data.errors import DataError
-from impactzoo.inference.runtime.devices import thread_count
+from impactzoo.inference.runtime.devices import cores, one_blas_thread, thread_count
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -18,12 +18,17 @@ Work = Callable[[Task, int, threading.Event | None], Result]
 """A function from (task, the number of its thread, an event that asks it to stop) to its result."""
 
 RETRIES = 2
+IDLE_SECONDS = 30
+PROCESS_SETTINGS = {
+    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+    # Otherwise glibc returns each large array to the system, and faulting it back takes 20% longer.
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
+    "MALLOC_TRIM_THRESHOLD_": str(1 << 28),
+}
 
 
 def run_locally(work: Work[Task, Result], tasks: Iterable[Task], kind: str) -> Iterator[Result]:
     """Run the tasks on numbered local threads, and yield results as they finish."""
-    from threadpoolctl import threadpool_limits
-
     free: queue.SimpleQueue[int] = queue.SimpleQueue()
     threads, stop = thread_count(kind), threading.Event()
     for number in range(threads):
@@ -38,12 +43,29 @@ def run_locally(work: Work[Task, Result], tasks: Iterable[Task], kind: str) -> I
 
     pool = ThreadPoolExecutor(threads)
     try:
-        # Every core has a task of its own, so BLAS threads would only get in each other's way.
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             yield from _as_done(lambda x: pool.submit(on_a_free_device, x), tasks, lambda: threads)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def in_processes(work: Work[Task, Result]) -> Work[Task, Result]:
+    """Return `work` for `run_locally`, changed so that each thread hands its task to a process.
+
+    Threads cannot share work that is mostly Python, because of the GIL. The processes stay for a
+    short while, to serve the next call. Where one cannot be had, its thread does the work itself.
+    """
+    from loky import BrokenProcessPool, get_reusable_executor
+
+    processes = get_reusable_executor(cores(), timeout=IDLE_SECONDS, env=PROCESS_SETTINGS)
+
+    def forwarded(task: Task, thread: int, stop: threading.Event | None) -> Result:
+        with suppress(BrokenProcessPool, OSError):
+            return processes.submit(work, task, 0, None).result()
+        return work(task, thread, stop)
+
+    return forwarded
 
 
 def run_on_cluster(

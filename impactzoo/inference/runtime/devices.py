@@ -1,6 +1,7 @@
 """The devices to sample on, and the threads that feed them."""
 
 import os
+from contextlib import AbstractContextManager
 from typing import Any
 
 from impactzoo.data.errors import DataError
@@ -32,3 +33,10 @@ def device_for(kind: str, thread: int) -> Any:
     """Return the device of the thread with this number. Threads may share one."""
     devices = local_devices(kind)
     return devices[thread % len(devices)]
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Limit BLAS to one thread within a block, in which every core has work of its own."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")

@@ -51,10 +51,13 @@ def cautions(evidence: Evidence, components: Sequence[Component], baseline: Any)
     with np.errstate(all="ignore"):
         per_row = np.log(baseline) if evidence.logged else baseline / evidence.post.sum()
         negligible = np.fmax(evidence.noise_sd, np.asarray(per_row).std())
-    for name, values in evidence.controls.items():
-        before, after = values[evidence.pre], values[evidence.post]
+    parts = np.reshape([*evidence.controls.values()], (-1, len(evidence.pre)))
+    centered = parts[:, evidence.post] - parts[:, evidence.pre].mean(axis=1, keepdims=True)
+    moves = np.abs(centered).max(axis=1)
+    for name, values, move in zip(evidence.controls, parts, moves, strict=True):
         # A control that moves the forecast by less than its noise or its sd cannot mislead.
-        if np.abs(after - before.mean()).max() > negligible and np.ptp(before):
+        if move > negligible and np.ptp(before := values[evidence.pre]):
+            after = values[evidence.post]
             yield from _control(name, before, after, values[: evidence.post.argmax()])
 
 

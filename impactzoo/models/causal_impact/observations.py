@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from impactzoo.data.arguments import check_among, repeated
-from impactzoo.data.columns import numbers, numeric_names
+from impactzoo.data.columns import numbers, numeric_names, plain_columns
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 from impactzoo.data.timeline import Timeline, read_timeline
@@ -63,16 +64,22 @@ class Observations:
     def from_state(cls, state: dict[str, Any]) -> Observations:
         regressors = tuple(Regressor(*pair) for pair in state["regressors"])
         own = {field.name: state[field.name] for field in fields(cls)}
-        return cls(**own | {"regressors": regressors, "notes": tuple(state["notes"])})
+        own |= {"regressors": regressors, "notes": tuple(state["notes"])}
+        return cls(**own)
 
 
 def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
-    actual = numbers(table, model.response, allow_missing=True)
+    plain = plain_columns(table)
+
+    def read(name: str, **options: bool) -> np.ndarray:
+        return plain[name] if name in plain else numbers(table, name, **options)
+
+    actual = read(model.response, allow_missing=True)
     timeline = read_timeline(table, model.time)
     actual = actual[timeline.order]
     pre, post, notes = _periods(model, timeline)
-    names, unnamed = control_names(model, table)
-    inputs = {name: numbers(table, name)[timeline.order] for name in names}
+    names, unnamed = control_names(model, table, list(plain))
+    inputs = {name: read(name)[timeline.order] for name in names}
     regressors, controls = _regressors(model, inputs, timeline)
     notes += unnamed
 
@@ -115,7 +122,7 @@ def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
         )
     response = np.where(fitted, actual, np.nan)
     steps = timeline.steps - timeline.steps[fitted.argmax()]
-    read = steps >= -max((np.max(x) for x in model.regression.lags.values()), default=0)
+    needed = steps >= -max((np.max(x) for x in model.regression.lags.values()), default=0)
     return Observations(
         times=timeline.times if kept.all() else timeline.times[kept],
         steps=steps[kept],
@@ -125,8 +132,8 @@ def observe(model: CausalImpact, table: pd.DataFrame) -> Observations:
         response=(np.log(response) if model.transform == "log" else response)[kept],
         controls=controls[kept][:, varying],
         regressors=tuple(regressors[index] for index in np.flatnonzero(varying)),
-        inputs={name: x[read] for name, x in ({model.response: actual} | inputs).items()},
-        input_steps=steps[read],
+        inputs={name: x[needed] for name, x in ({model.response: actual} | inputs).items()},
+        input_steps=steps[needed],
         notes=tuple(notes),
     )
 
@@ -154,11 +161,14 @@ def _periods(model: CausalImpact, timeline: Timeline) -> tuple[np.ndarray, np.nd
     return (pre_start <= row) & (row < pre_stop), (post_start <= row) & (row < post_stop), notes
 
 
-def control_names(model: CausalImpact, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+def control_names(
+    model: CausalImpact, table: pd.DataFrame, numeric: Sequence[str] = ()
+) -> tuple[list[str], list[str]]:
     """Return the controls' names, and a note on each column skipped for having no heading."""
     if model.controls is not None:
         return list(model.controls), []
-    numeric = numeric_names(table, besides={model.response, *filter(None, [model.time])})
+    others = {model.response, *filter(None, [model.time])}
+    numeric = [x for x in numeric if x not in others] or numeric_names(table, besides=others)
     unnamed = [name for name in numeric if name.startswith("Unnamed: ")]
     notes = [
         f"Column {shown(name)} has no heading, so it was taken for row numbers and is not a "

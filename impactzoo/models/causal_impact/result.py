@@ -156,6 +156,10 @@ class CausalImpactFit(Fit["CausalImpact"]):
         return self._totals
 
     @property
+    def _independent_draws(self) -> bool:
+        return self._tree.attrs.get("sampler") == "exact"
+
+    @property
     def _estimand(self) -> str:
         return f"the effect over {span(self._rows().query('post').index)}"
 

@@ -102,6 +102,12 @@ class SeriesProblem(Problem, ABC):
             ),
         }
 
+    def _digest_of_run(self, kernel: Any, draws: Draws, interval: float) -> Digest | None:
+        digest = self.digest(draws, interval)
+        if digest and kernel.name == "exact":  # As `diagnose` does for independent draws.
+            return digest._replace(watched={"total_effect": digest.watched["total_effect"]})
+        return digest
+
     def _state(self, draws: Draws) -> dict[str, Any] | None:
         return self.data.state() | {"prior": self._prior_state()} if "total" in draws else None
 

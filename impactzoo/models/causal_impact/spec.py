@@ -24,6 +24,7 @@ from impactzoo.data.errors import DataError
 from impactzoo.data.messages import shown
 from impactzoo.data.moments import as_moment
 from impactzoo.inference.priors import PriorLike, as_prior
+from impactzoo.inference.settings import Settings
 from impactzoo.models.causal_impact.components import (
     AutoTrend,
     Component,
@@ -212,6 +213,10 @@ class CausalImpact(Model["CausalImpactFit"]):
         from impactzoo.models.causal_impact.problem import StructuralProblem
 
         return StructuralProblem(self, data, pre_period_only)
+
+    def _uses_numpy_alone(self, settings: Settings) -> bool:
+        # Another process could not import a subclass that a script defines.
+        return type(self) is CausalImpact and self._is_mixture and isinstance(settings.sampler, str)
 
     def _from_state(self, state: dict[str, Any]) -> Problem:
         data = Observations.from_state(state)

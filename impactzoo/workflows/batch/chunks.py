@@ -110,7 +110,7 @@ def _outcomes(
             state = problem._state(draws) if problem.model is model else None
             if state:
                 fits[key] = CompactFit(model, state, draws, stats, attributes)
-            if digest := problem.digest(draws, chunk.interval):
+            if digest := problem._digest_of_run(task.kernel, draws, chunk.interval):
                 digests[key] = digest
                 continue
             with without_python_lock():

@@ -1,6 +1,7 @@
 """One model, fitted to each of many data sets."""
 
 import math
+import multiprocessing
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -13,7 +14,7 @@ from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.files import FilePath
 from impactzoo.data.messages import listed
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
-from impactzoo.inference.runtime.cluster import run_locally, run_on_cluster
+from impactzoo.inference.runtime.cluster import in_processes, run_locally, run_on_cluster
 from impactzoo.inference.runtime.devices import cores, local_devices
 from impactzoo.inference.runtime.progress import progress_bar
 from impactzoo.inference.samplers import Sampler
@@ -26,6 +27,8 @@ from impactzoo.workflows.batch.store import Store
 LARGEST_CHUNK = {"cpu": 32, "gpu": 4096}
 BYTES_PER_CELL = 12
 """The bytes budgeted per data value and draw, to hold one sampled value and room to copy it."""
+FEWEST_FOR_PROCESSES = 500
+"""With fewer data sets, processes would not repay the second that they take to start."""
 EVERY_KEY = ""
 """The label of a model that serves all the data sets. No key has this label."""
 
@@ -107,7 +110,13 @@ def fit_many(
         for keys in _chunked(members, missing, settings, budget)
     )
     if client is None:
-        results: Any = run_locally(fit_chunk, chunks, device)
+        plain = device == "cpu" and all(
+            each._uses_numpy_alone(settings) for each in models.values()
+        )
+        many = (
+            plain and len(missing) >= FEWEST_FOR_PROCESSES and not multiprocessing.parent_process()
+        )
+        results: Any = run_locally(in_processes(fit_chunk) if many else fit_chunk, chunks, device)
     else:
         results = run_on_cluster(fit_chunk, chunks, client)
     with closing(results), progress_bar("Fitting", len(missing), progress) as advance:

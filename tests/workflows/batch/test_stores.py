@@ -218,3 +218,11 @@ def test_a_stored_fit_keeps_its_own_prior(tmp_path, monkeypatch):
     stored = iz.load(tmp_path)["south"]
     assert stored.idata.identical(expected.idata)
     assert str(stored) == str(expected)
+
+
+def test_processes_give_the_answers_of_threads(tmp_path, monkeypatch):
+    expected = iz.fit_many(DEFAULT, data(), **OPTIONS)
+    monkeypatch.setattr("impactzoo.workflows.batch.fitting.FEWEST_FOR_PROCESSES", 1)
+    batch = iz.fit_many(DEFAULT, data(), store=tmp_path, **OPTIONS)
+    pd.testing.assert_frame_equal(batch.summary(), expected.summary())
+    assert all(batch[key].idata.identical(expected[key].idata) for key in batch)

@@ -116,8 +116,8 @@ class ErrorFilter:
         """The whitened columns (series, shape, observation, column), a block of rows at a time."""
         xp, (size, series, width) = columns.__array_namespace__(), columns.shape
         if size <= MOST_DENSE_ROWS:
-            whitened = xp.asarray(self._matrices.reshape(-1, size)) @ columns.transpose(1, 0, 2)
-            yield whitened.reshape(series, -1, size, width)
+            whitened = xp.asarray(self._matrices.reshape(-1, size)) @ columns.reshape(size, -1)
+            yield whitened.reshape(-1, size, series, width).transpose(2, 0, 1, 3)
             return
         rows = self.whitened(columns[..., None])
         length = max(BLOCK_VALUES // (series * width * len(self.shapes.noise_sd)), 64)

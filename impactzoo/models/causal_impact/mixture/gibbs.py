@@ -132,6 +132,8 @@ class SubsetSampler:
 
 
 def cumulative(log_weights: np.ndarray) -> np.ndarray:
-    """The cumulative chances of items with these log weights."""
-    total = np.exp(log_weights - log_weights.max()).cumsum()
-    return total / total[-1]
+    """The cumulative chances of items with these log weights, along the last axis."""
+    total = log_weights - log_weights.max(axis=-1, keepdims=True)
+    total = np.exp(total, out=total).cumsum(axis=-1)
+    total /= total[..., -1:].copy()
+    return total

@@ -26,13 +26,16 @@ SEASONS = (0.0, 0.4, 4.0, 40.0)
 HARMONIC = 10.0
 """The sd of a smooth cycle's weights, as a multiple of σ. They are few, so one size serves."""
 
-SCALES = np.array([0.6, 0.2, 0.06, 0.015, 0.003])
+SCALES = np.array([0.6, 0.2, 0.05, 0.005])
 """Equally likely guesses of σ, the sd of the error's innovations, in standard units."""
 SCALE_WEIGHT = 4.0
 """How many observations a guess is worth."""
 AVERAGE_SLAB = (0.8, 0.4)
 """The mean and sd of the coefficient of the controls' average, in standard units."""
 CONTROL_SLAB = (0.0, 1.0)
+
+COARSE = 0.25
+"""A response is coarse if this share of its rows repeat a value."""
 
 USUAL_ROWS = 100
 MOST_FAINT_VALUES = 4
@@ -52,12 +55,12 @@ class Weights(NamedTuple):
 
 
 WEIGHTS = Weights(
-    level=(0.11, 0.19, 0.22, 0.21, 0.27),
-    slope=(0.28, 0.1, 0.2, 0.31, 0.11),
-    autoregression=(0.17, 0.31, 0.37, 0.15),
-    season=(0.3, 0.3, 0.35, 0.05),
-    average=0.45,
-    controls=1.9,
+    level=(0.139, 0.161, 0.216, 0.169, 0.315),
+    slope=(0.282, 0.138, 0.217, 0.251, 0.112),
+    autoregression=(0.147, 0.372, 0.341, 0.14),
+    season=(0.236, 0.255, 0.26, 0.25),
+    average=0.512,
+    controls=2.28,
 )
 
 
@@ -92,6 +95,19 @@ def mixture_prior(
         np.array(inclusion),
         *slabs.T,
     )
+
+
+def above_resolution(prior: MixturePrior, response: np.ndarray) -> MixturePrior:
+    """The prior with no guess of σ below the step between the values of a coarse response.
+
+    Low counts repeat a few values. Many controls can then match them exactly by chance, which would
+    pass for a series with no noise, although rounding alone adds some.
+    """
+    steps = np.diff(np.sort(response))
+    if np.mean(steps == 0) < COARSE:
+        return prior
+    floor = min(steps[steps > 0].min(), prior.scales.max())
+    return prior._replace(scales=np.maximum(prior.scales, floor))
 
 
 @lru_cache(maxsize=16)

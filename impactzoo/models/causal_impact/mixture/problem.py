@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from copy import copy
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ import xarray as xr
 from impactzoo.core.groups import SAMPLE
 from impactzoo.core.problem import MOST_VALUES, Problem
 from impactzoo.data.errors import DataError
-from impactzoo.data.specs import to_json
+from impactzoo.data.specs import from_json, to_json
 from impactzoo.inference.samplers import NUTS, Sampler
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.sites import Conditioned, Draws
@@ -24,7 +24,11 @@ from impactzoo.models.causal_impact.mixture import sampler as samplers
 from impactzoo.models.causal_impact.mixture.design import Mixture, fixed_columns, with_average
 from impactzoo.models.causal_impact.mixture.errors import Shapes
 from impactzoo.models.causal_impact.mixture.gibbs import cumulative
-from impactzoo.models.causal_impact.mixture.prior import MixturePrior, mixture_prior
+from impactzoo.models.causal_impact.mixture.prior import (
+    MixturePrior,
+    above_resolution,
+    mixture_prior,
+)
 from impactzoo.models.causal_impact.observations import Observations
 from impactzoo.models.causal_impact.regeneration import path_generator
 from impactzoo.models.causal_impact.seasons import model_seasons
@@ -42,15 +46,18 @@ class MixtureProblem(SeriesProblem):
         """`stored` is what `_prior_state` gave, to rebuild a stored fit under its own prior."""
         self.model, self.data, self.units = model, data, Units.of(data)
         fitted, rows = ~np.isnan(data.response), int(data.steps[-1]) + 1
-        named, self.possible = model_seasons(model.components or (), data)
-        self.seasons = (*named, *self.possible)
+        response = self.units.standard_response(data)
         candidates, self.share = with_average(self.units.standard_controls(data), fitted)
+        named, self.possible = model_seasons(model.components or (), data)
         if stored:
+            self.possible = cast("AutoTrend", from_json(stored["trend"])).seasons
             shapes = Shapes(*stored["shapes"])
             prior = MixturePrior(shapes, *(stored[name] for name in MixturePrior._fields[1:]))
         else:
             prior = mixture_prior(int(fitted.sum()), len(data.regressors), named, self.possible)
-        on_grid = (self.units.standard_response(data), fitted, data.post, candidates)
+            prior = above_resolution(prior, response[fitted])
+        self.seasons = (*named, *self.possible)
+        on_grid = (response, fitted, data.post, candidates)
         arrays = [data.on_grid(values, rows) for values in on_grid]
         self.mixture = Mixture._make([*arrays, *fixed_columns(self.seasons, rows), prior])
 
@@ -147,7 +154,8 @@ class MixtureProblem(SeriesProblem):
         return samplers.completed(self.mixture, draws, random)
 
     def _prior_state(self) -> dict[str, Any]:
-        return self.mixture.prior._asdict() | {"shapes": np.array(self.mixture.prior.shapes)}
+        prior, trend = self.mixture.prior, to_json(AutoTrend(self.possible))
+        return prior._asdict() | {"shapes": np.array(prior.shapes), "trend": trend}
 
     @property
     def _path_values(self) -> int:

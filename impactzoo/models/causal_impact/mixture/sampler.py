@@ -23,8 +23,8 @@ from impactzoo.models.causal_impact.mixture.gibbs import SubsetSampler, cumulati
 
 MOST_ENUMERATED = 1 << 22
 """With more pairs of a term and a subset than this, the Gibbs sampler is faster."""
-STACKED = {"cpu": 1 << 17, "gpu": 1 << 26}
-"""Series are stacked up to this many such pairs. On a CPU, they should fit in its cache."""
+STACKED = {"cpu": 1 << 19, "gpu": 1 << 26}
+"""Series are stacked up to this many such pairs."""
 
 
 def pair_count(mixture: Mixture) -> int:
@@ -68,18 +68,13 @@ class ExactSampler(ArraySampler):
         self, data: Sequence[Mixture], seeds: Sequence[int], settings: Settings, place: Any
     ) -> list[Draws]:
         results: dict[int, Draws] = {}
+        count = settings.chains * settings.draws
         for stack in _stacks(data, STACKED[settings.device]):
-            first = data[stack[0]]
-            whitened, slab = whiten([data[index] for index in stack], place), Slab.of(first)
-            system = evidence.systems(whitened.cells, slab)
-            log_weight, squares = evidence.every_subset(system, whitened.cells, slab)
-            log_weight -= slab.exponent * squares.__array_namespace__().log(squares)
-            listed = _Listed(whitened, slab, *map(np.asarray, (system, squares)))
+            randoms = [np.random.default_rng(seeds[index]) for index in stack]
+            sites = _draw_exactly([data[index] for index in stack], count, randoms, place)
             for series, index in enumerate(stack):
-                random = np.random.default_rng(seeds[index])
-                chances = cumulative(np.asarray(log_weight[:, series]).ravel())
-                pairs = chances.searchsorted(random.random(settings.chains * settings.draws))
-                results[index] = _by_chain(listed.draw(series, pairs, random), settings.chains)
+                own = {name: x[series * count :][:count] for name, x in sites.items()}
+                results[index] = _by_chain(own, settings.chains)
         return [results[index] for index in range(len(data))]
 
 
@@ -129,23 +124,35 @@ def completed(mixture: Mixture, draws: Draws, random: np.random.Generator) -> Dr
     return _by_chain(sites, len(draws["variance"]))
 
 
-class _Listed(NamedTuple):
-    """The systems and the sums of squares of every term and subset, for a stack of series."""
+def _draw_exactly(
+    mixtures: list[Mixture], count: int, randoms: list[np.random.Generator], place: Any
+) -> Draws:
+    """`count` draws of each series in turn. Each operation covers them all, to spare the GIL."""
+    whitened, slab = whiten(mixtures, place), Slab.of(mixtures[0])
+    system = evidence.systems(whitened.cells, slab)
+    log_weight, squares = evidence.every_subset(system, whitened.cells, slab)
+    log_weight -= slab.exponent * squares.__array_namespace__().log(squares)
+    chances = cumulative(np.asarray(log_weight).swapaxes(0, 1).reshape(len(mixtures), -1))
+    pairs = [own.searchsorted(x.random(count)) for own, x in zip(chances, randoms, strict=True)]
 
-    whitened: Whitened
-    slab: Slab
-    system: np.ndarray
-    squares: np.ndarray
+    size, per_series = len(system), squares[0, 0].size
+    numbers, terms = np.divmod(np.concatenate(pairs), per_series)
+    series = np.arange(len(mixtures)).repeat(count)
+    places = series * per_series + terms
+    noise = [_noise(random, slab, size, count) for random in randoms]
+    gammas, *normals = np.concatenate(noise, axis=1)
+    variance = np.asarray(squares).reshape(len(squares), -1)[numbers, places] / (2 * gammas)
+    scaled = variance**0.5 * np.array(normals)
+    included = evidence.subset_masks(size - 1).T.take(numbers, axis=1)
+    system = np.asarray(system).reshape(size, size, -1).take(places, axis=2)
+    coefficient = enumeration.coefficients(system, included, scaled[1:]).T
+    return _sites(whitened, series, terms, included.T, variance, coefficient, scaled[0])
 
-    def draw(self, series: int, pairs: np.ndarray, random: np.random.Generator) -> Draws:
-        size = len(self.system)
-        numbers, terms = np.divmod(pairs, self.squares[0, 0].size)
-        included = evidence.subset_masks(size - 1)[numbers]
-        system = self.system[:, :, series].reshape(size, size, -1).take(terms, axis=2)
-        variance = _variance(self.squares[:, series].ravel()[pairs], self.slab, random)
-        normals = variance**0.5 * random.standard_normal(included.shape[::-1])
-        coefficient = enumeration.coefficients(system, included.T, normals).T
-        return _sites(self.whitened, series, terms, included, variance, coefficient, random)
+
+def _noise(random: np.random.Generator, slab: Slab, normals: int, count: int) -> np.ndarray:
+    """A row of standard gamma variates for σ², and then rows of standard normals."""
+    gammas = random.standard_gamma(slab.exponent, count)
+    return np.vstack([gammas, random.standard_normal((normals, count))])
 
 
 def _given_subsets(
@@ -166,36 +173,32 @@ def _given_subsets(
     explained = cells.explained[0].swapaxes(1, 2)[cell[:, None], columns]
     system = cells.gram[0, cell // cells.options, rows, across] + slab.gram[guess, rows, across]
     system -= (explained @ explained.mT).transpose(1, 2, 0)
+    noise = _noise(random, slab, len(inside) + 1, len(terms))
     if variance is None:
         left = system
         for where in inside:
             left = enumeration.eliminate(left, where)
-        variance = _variance(left[0, 0] + (slab.squares[guess] * included).sum(1), slab, random)
-    normals = variance**0.5 * random.standard_normal(inside.shape)
-    coefficient = np.zeros(included.shape)
-    np.put_along_axis(coefficient, members, enumeration.coefficients(system, inside, normals).T, 1)
-    return _sites(whitened, 0, terms, included, variance, coefficient, random)
-
-
-def _variance(squares: np.ndarray, slab: Slab, random: np.random.Generator) -> np.ndarray:
-    return squares / (2 * random.standard_gamma(slab.exponent, len(squares)))
+        variance = (left[0, 0] + (slab.squares[guess] * included).sum(1)) / (2 * noise[0])
+    scaled, coefficient = variance**0.5 * noise[1:], np.zeros(included.shape)
+    drawn = enumeration.coefficients(system, inside, scaled[1:])
+    np.put_along_axis(coefficient, members, drawn.T, axis=1)
+    return _sites(whitened, 0, terms, included, variance, coefficient, scaled[0])
 
 
 def _sites(
     whitened: Whitened,
-    series: int,
+    series: Any,
     terms: np.ndarray,
     included: np.ndarray,
     variance: np.ndarray,
     coefficient: np.ndarray,
-    random: np.random.Generator,
+    error: np.ndarray,
 ) -> Draws:
-    """The program's sites, and the post-period's `total` drawn given them."""
+    """The program's sites, and the post-period's `total` given them and an `error` of sd σ."""
     guess, cell = np.divmod(terms.astype(np.int32), len(whitened.forecast_sd))
     shape, season = np.divmod(cell, whitened.cells.options)
-    forecast = np.asarray(whitened.forecast[series])[cell]
+    forecast = np.asarray(whitened.forecast)[series, cell]
     total = np.vecdot(forecast[:, :-1], coefficient) - forecast[:, -1]
-    sd = np.asarray(whitened.forecast_sd)[cell] * variance**0.5
     return {
         "shape": shape.astype(np.int16),
         "season": season.astype(np.int16),
@@ -203,7 +206,7 @@ def _sites(
         "variance": variance,
         "included": included,
         "coefficient": coefficient,
-        "total": total + sd * random.standard_normal(len(terms)),
+        "total": total + np.asarray(whitened.forecast_sd)[cell] * error,
     }
 
 
