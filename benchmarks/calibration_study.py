@@ -116,7 +116,7 @@ def coverage():
 
 def further():
     windows, tables = further_windows()
-    for priors in ("auto", "adaptive", "r"):
+    for priors in ("auto", "r"):
         print(f"Further panels, priors={priors!r}")
         by_panel(results(windows, tables, priors), windows)
     return []

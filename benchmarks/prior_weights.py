@@ -25,9 +25,9 @@ from impactzoo.inference.runtime.refits import sample_each
 from impactzoo.inference.settings import Settings
 from impactzoo.models.causal_impact.mixture import prior
 
-MISS_CHARGE = 6.0
+MISS_CHARGE = 7.0
 RIDGE = 0.02
-PANEL_WEIGHTS = {"panels": 1.0, "placebo": 1.5, "simulated": 14.0}
+PANEL_WEIGHTS = {"panels": 1.0, "placebo": 1.5, "simulated": 18.0}
 PARTS = [prior.LEVELS, prior.SLOPES, prior.AUTOREGRESSIONS, prior.SEASONS]
 EVEN = prior.Weights(*((1 / len(part),) * len(part) for part in PARTS), average=0.5, controls=2.0)
 STARTS = np.cumsum([0, *map(len, PARTS)])

@@ -23,7 +23,8 @@ def diagnose(
 ) -> Diagnosis:
     """Check the convergence of the posterior's parameters and of the `headline` draws.
 
-    Variables along `row_dimension` and booleans are skipped. R-hat may be at most
+    Variables along `row_dimension` and booleans are skipped. So are all the parameters if the
+    draws are `independent`, since there is then no chain to converge. R-hat may be at most
     1 + 0.04/k and each ESS must reach 100 k, where k is the number of chains up to 4: at four
     chains these are the usual 1.01 and 400.
     """
@@ -31,14 +32,12 @@ def diagnose(
     parameters = {
         name: values
         for name, values in posterior.data_vars.items()
-        if row_dimension not in values.dims and values.dtype != bool
+        if row_dimension not in values.dims and values.dtype != bool and not independent
     }
     watched = dict(scalars([*parameters.items(), *headline.items()]))
-    # Independent draws have no chain to converge, so only the answers are judged.
-    only = list(dict(scalars(headline.items()))) if independent else None
     stats = idata["sample_stats"].to_dataset() if "sample_stats" in idata.children else {}
     return judge(
-        Convergence(watched, only),
+        Convergence(watched),
         (posterior.sizes["chain"], posterior.sizes["draw"]),
         cautions,
         stats,

@@ -22,14 +22,13 @@ class Convergence:
     those that are finite, vary, and have enough draws.
     """
 
-    def __init__(self, draws: Mapping[str, np.ndarray], only: Sequence[str] | None = None) -> None:
-        """With `only`, the other quantities are not judged, and are left until `table` is asked."""
-        self._draws, self._only = draws, only
+    def __init__(self, draws: Mapping[str, np.ndarray]) -> None:
+        self._draws = draws
         self.not_finite: list[str] = []
         self.r_hat: dict[str, float] = {}
         self.ess_bulk: dict[str, float] = {}
         self.ess_tail: dict[str, float] = {}
-        names = list(draws if only is None else only)
+        names = list(draws)
         step = max(BLOCK // draws[names[0]].size, 1) if names else 1
         for first in range(0, len(names), step):
             block = np.array(names[first : first + step], object)
@@ -63,8 +62,6 @@ class Convergence:
         return max(self.r_hat.values(), default=None), bulk, tail
 
     def table(self) -> pd.DataFrame:
-        if self._only is not None:
-            return Convergence(self._draws).table()
         mcse = {
             name: self._draws[name].std(ddof=1) / np.sqrt(_ess(_halves(self._draws[name][None]))[0])
             for name in self.r_hat

@@ -55,12 +55,12 @@ class Weights(NamedTuple):
 
 
 WEIGHTS = Weights(
-    level=(0.139, 0.161, 0.216, 0.169, 0.315),
-    slope=(0.282, 0.138, 0.217, 0.251, 0.112),
-    autoregression=(0.147, 0.372, 0.341, 0.14),
-    season=(0.236, 0.255, 0.26, 0.25),
-    average=0.512,
-    controls=2.28,
+    level=(0.158, 0.233, 0.184, 0.196, 0.23),
+    slope=(0.304, 0.141, 0.209, 0.229, 0.117),
+    autoregression=(0.188, 0.269, 0.32, 0.223),
+    season=(0.248, 0.248, 0.254, 0.25),
+    average=0.464,
+    controls=2.02,
 )
 
 
@@ -118,7 +118,7 @@ def error_shapes(rows: int, weights: Weights) -> tuple[Shapes, np.ndarray]:
     faintest slope share their chances with smaller values, down to one in proportion to 1/rows.
     """
     length = max(rows / USUAL_ROWS, 1)
-    faint = np.geomspace(1, 1 / length, min(1 + round(math.log(length, 3)), MOST_FAINT_VALUES))
+    faint = np.geomspace(1 / length, 1, min(1 + round(math.log(length, 3)), MOST_FAINT_VALUES))
 
     def options(values: Sequence[Any], chances: Sequence[float]) -> list[tuple[Any, float]]:
         none, (first, *rest), *others = values
