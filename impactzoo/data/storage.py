@@ -35,15 +35,15 @@ def save_fit(path: FilePath, spec: Spec, idata: xr.DataTree) -> None:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
-def read_fit(path: FilePath) -> tuple[Spec, xr.DataTree]:
-    """Read what `save_fit` wrote, wholly into memory, and close the file."""
+def read_fit(path: FilePath) -> tuple[Spec, xr.DataTree, int]:
+    """Read what `save_fit` wrote, wholly into memory, with the number of its format."""
     path = check_readable(path)
     tree = _read(path)
     version, library, text = (tree.attrs.pop(key, None) for key in (_FORMAT, _LIBRARY, _SPEC))
     if not (isinstance(version, Integral) and isinstance(text, str)):
         raise DataError(f"{path} is not an impactzoo fit. Give a file written by fit.save().")
     check_format(path, version, f"impactzoo {library}")
-    return from_json(text), _map_variables(tree, _decode)
+    return from_json(text), _map_variables(tree, _decode), int(version)
 
 
 def check_format(path: Path, version: object, writer: str) -> None:

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from impactzoo.inference.runtime.compilation import BLOCK, ChainLayout, compile_chain
-from impactzoo.inference.runtime.devices import cores, local_devices
+from impactzoo.inference.runtime.devices import cores, local_devices, one_blas_thread
 from impactzoo.inference.settings import Settings
 from impactzoo.inference.sites import Draws
 from impactzoo.inference.task import SamplingTask
@@ -77,7 +77,11 @@ def run_chains(
                     finishing.append(finishers.submit(finish, chain, first, count, *kept))
         return finishing
 
-    with ThreadPoolExecutor(cores()) as finishers, ThreadPoolExecutor(cores()) as runners:
+    with (
+        one_blas_thread(),
+        ThreadPoolExecutor(cores()) as finishers,
+        ThreadPoolExecutor(cores()) as runners,
+    ):
         try:
             for finishing in runners.map(run, range(chains)):
                 for future in finishing:

@@ -37,6 +37,8 @@ class Collapsed:
     columns: Any
     """The columns with normal priors, (geo, column, date), with 0 where the response is missing."""
     gram: Any
+    squares: Any
+    """As in `Regression`. The moving baseline's cosines are orthogonal unless rows are missing."""
     rotation: Any
     """The matrix in coefficients = mean + rotation · N(0, I), or None unless the normal priors
     are constants. When it is set, `columns` holds the rotated columns, which are orthogonal."""
@@ -50,19 +52,23 @@ class Collapsed:
         normal = [block for block in market.blocks if block.is_normal]
         empty = np.zeros((len(modelled), 0, modelled.shape[1]))
         columns = np.hstack([empty, *(b.columns for b in normal)]) * market.observed[:, None]
-        gram, rotation = columns @ columns.mT, None
+        rotation, general = None, columns.shape[1]
+        if normal and normal[-1].kind == "baseline":
+            waves = columns[:, -normal[-1].columns.shape[1] :]
+            if np.allclose(np.triu(waves @ waves.mT, 1), 0, atol=1e-9 * (waves**2).sum(-1).max()):
+                general -= waves.shape[1]
         if all(block.kind == "own" for block in normal):
             sds = [np.full(b.columns.shape[1], (b.prior or {})["Normal"]["scale"]) for b in normal]
             sd = np.hstack([[], *sds])[:, None]
             # The full SVD has a dates-by-dates factor, so use it only if columns outnumber dates.
             wide = columns.shape[1] > columns.shape[2]
             rotation = sd * np.linalg.svd(sd * columns, full_matrices=wide)[0]
-            columns = rotation.mT @ columns
-            gram = (columns**2).sum(-1)
+            columns, general = rotation.mT @ columns, 0
+        gram, squares = columns[:, :general] @ columns.mT, (columns[:, general:] ** 2).sum(-1)
         noise, swing = np.transpose([_rough_fit(market, modelled, g) for g in range(len(modelled))])
         error = market.pool(market.observed.sum(1) / noise**2) ** -0.5
         swing = market.pool(swing) / market.pool(np.ones_like(swing))
-        return cls(market, modelled, columns, gram, rotation, error, swing)
+        return cls(market, modelled, columns, gram, squares, rotation, error, swing)
 
 
 def can_collapse(market: Market) -> bool:
@@ -98,7 +104,7 @@ def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
     noise_sd = program.noise(market)
     media = program.media_shapes(market)
     amplitude, sites = _amplitudes(data, media)
-    amplitude = program.apply_roi(market, media.shape, amplitude, None)
+    amplitude = program.apply_roi(market, media, amplitude, None)
 
     # For a normal block, `coefficients` holds the prior mean until the deviation is drawn.
     coefficients, prior_sds = [], [jnp.zeros((len(noise_sd), 0))]
@@ -114,6 +120,7 @@ def _collapse(data: Collapsed, with_coefficients: bool) -> Sites:
     regression = Regression(
         columns=data.columns,
         gram=data.gram,
+        squares=data.squares,
         rows=market.observed.sum(1),
         response=(data.modelled - mu) * market.observed,
         noise_sd=noise_sd,
@@ -156,14 +163,19 @@ def _amplitudes(data: Collapsed, media: program.Media) -> tuple[Array, Sites]:
         sites[f"amplitude_{index}"] = amplitude[channels]
         log_density += distribution(group.amplitude or {}).log_prob(amplitude[channels]).sum()
     if sharing:
-        # The C shares have the density p(S) (C − 1)! / S^(C − 1), where S is their sum.
+        # With S the sum of the C shares, b their budgets and r = share/b, the shares have the
+        # density p(S) · Dirichlet(r/Σr) · S / (Πb · (Σr)^C).
         per_amplitude = program.shares(market, shape[sharing])
-        total = sites["media_share"] = (amplitude[sharing] * per_amplitude).sum(0)
-        if (count := len(per_amplitude)) > 1:
-            sites["media_split"] = (amplitude[sharing] * per_amplitude / total).T
-        evenly = math.lgamma(count) - (count - 1) * jnp.log(total)
-        log_density += (distribution(market.priors["media_share"]).log_prob(total) + evenly).sum()
-        log_density += jnp.log(per_amplitude).sum()
+        parts, count = amplitude[sharing] * per_amplitude, len(per_amplitude)
+        total, ratios = parts.sum(0), parts / market.budgets
+        sites["media_share"], split = total, (ratios / ratios.sum(0)).T
+        if count > 1:
+            sites["media_split"] = split
+            weights = jnp.full(split.shape, market.concentration)
+            log_density += dist.Dirichlet(weights, validate_args=False).log_prob(split).sum()
+        log_density += distribution(market.priors["media_share"]).log_prob(total).sum()
+        log_density += (jnp.log(total) - count * jnp.log(ratios.sum(0))).sum()
+        log_density += jnp.log(per_amplitude / market.budgets).sum()
     numpyro.factor("amplitude_prior", log_density)
     return amplitude, sites
 

@@ -77,12 +77,16 @@ class MMMProblem(Problem):
 
     @property
     def unranked(self) -> set[str]:
-        return {"coefficients", *(f"amplitude_{index}" for index, _, _ in self.market.spans())}
+        return {
+            "coefficients",
+            "media_multiplier",
+            *(f"amplitude_{index}" for index, _, _ in self.market.spans()),
+        }
 
     @property
     def nested(self) -> set[str]:
         shared = (index for index, block in enumerate(self.market.blocks) if block.kind != "own")
-        return {"geo_offset", *(f"coefficients_{index}" for index in shared)}
+        return {"geo_offset", "media_drift", *(f"coefficients_{index}" for index in shared)}
 
     def sampling_task(self, sampler: Sampler) -> SamplingTask:
         if isinstance(sampler, str):
@@ -111,5 +115,9 @@ class MMMProblem(Problem):
 
     def _data_groups(self) -> dict[str, xr.Dataset]:
         groups = self.panel.to_groups(self.model)
-        scale = self.panel.with_geos(xr.Dataset({"target_scale": ("geo", self.market.scale)}))
-        return groups | {"constant_data": groups["constant_data"].merge(scale)}
+        market = self.market
+        unit = market.noise_unit * (1 if market.log_link else np.abs(market.scale))
+        scale = self.panel.with_geos(
+            xr.Dataset({"target_scale": ("geo", market.scale), "prior_unit": ("geo", unit)})
+        )
+        return groups | {"constant_data": groups["constant_data"].assign(scale)}

@@ -3,13 +3,15 @@
     μ = baseline + Σ_c amplitude_c · saturation_c(adstock_c(exposure_c))
     y / scale ~ Normal(μ, noise_sd),   or LogNormal(μ, noise_sd) under the log link
 
-The baseline holds the intercept, the controls, the seasonality and the effects. Arrays are by
-(channel, geo, date).
+The baseline holds the intercept and its movement, the controls, the calendar and the effects.
+Arrays are by (channel, geo, date).
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
@@ -17,6 +19,7 @@ from jax import Array
 
 from impactzoo.inference.distributions import parameter
 from impactzoo.inference.sites import Sites
+from impactzoo.models.mmm.design.baseline import spectrum
 from impactzoo.models.mmm.design.market import Block, LiftTestData, Market
 from impactzoo.models.mmm.design.terms import DRIFT_FREQUENCIES
 from impactzoo.models.mmm.roi_amplitudes import amplitudes_for_increments
@@ -28,7 +31,7 @@ def marketing_mix(market: Market, response: Any = None) -> None:
     coefficients = [block_coefficients(market, index) for index in range(len(market.blocks))]
     baseline = custom_effects(market) + sum(map(linear_term, market.blocks, coefficients))
     media = media_shapes(market)
-    amplitude = apply_roi(market, media.shape, prior_amplitudes(market, media.shape), baseline)
+    amplitude = apply_roi(market, media, prior_amplitudes(market, media.shape), baseline)
     numpyro.deterministic("coefficients", jnp.concatenate(coefficients, axis=1))
     numpyro.deterministic("amplitude", amplitude)
 
@@ -63,6 +66,9 @@ def normal_prior(market: Market, index: int) -> list[Array]:
     if block.kind == "pooled":
         mean = parameter(f"coefficients_{index}_mean", prior, shape[1:])
         sd = parameter(f"coefficients_{index}_spread", priors["coefficient_spread"], shape[1:])
+    elif block.kind == "baseline":
+        size, smoothness = (parameter(x, priors[x]) for x in ("baseline_sd", "baseline_smoothness"))
+        mean, sd = jnp.zeros(()), spectrum(size, smoothness, shape[1])
     elif block.kind == "drift":
         # The root of the spectral density of a squared-exponential covariance.
         height, length = (parameter(name, priors[name]) for name in ("drift_sd", "drift_length"))
@@ -90,10 +96,14 @@ class Media(NamedTuple):
     """The factor (channel, geo) in `shape` by which partially pooled geos differ."""
     curves: list[tuple[Sites, Sites]]
     """The parameters of each group's adstock and saturation, by (channel, set)."""
+    multiplier: Array | None
+    """The factor (channel, date) in `shape` by which effects vary over the dates, if they do."""
+    measured: Array
+    """`shape`, or where a marginal return has the prior, 100 times its gain from 1% more."""
 
 
 def media_shapes(market: Market) -> Media:
-    shapes, curves = [], []
+    shapes, measured, curves = [], [], []
     for index, group, _ in market.spans():
         size = (len(group.spend), market.sets)
         adstock, saturation = (
@@ -104,7 +114,11 @@ def media_shapes(market: Market) -> Media:
             for kind, priors in [("adstock", group.adstock), ("saturation", group.saturation)]
         )
         saturation.setdefault(group.medium.saturation._amplitude, jnp.ones(size))
-        shapes.append(group.medium.response(jnp.asarray(group.lagged), adstock, saturation))
+        term = partial(group.medium.response, adstock=adstock, saturation=saturation)
+        term = partial(term, frequency=jax.tree.map(jnp.asarray, group.frequency))
+        shapes.append(term(jnp.asarray(group.lagged)))
+        more = term(1.01 * jnp.asarray(group.lagged)) if group.marginal else None
+        measured.append(shapes[-1] if more is None else 100 * (more - shapes[-1]))
         curves.append((adstock, saturation))
     shape = jnp.concatenate(shapes)
     geo_factor = jnp.ones(shape.shape[:2])
@@ -112,7 +126,13 @@ def media_shapes(market: Market) -> Media:
         spread = parameter("amplitude_spread", market.priors["amplitude_spread"], (len(shape),))
         offset = numpyro.sample("geo_offset", dist.Normal().expand(geo_factor.shape).to_event(2))
         geo_factor = jnp.exp(spread[:, None] * offset)
-    return Media(geo_factor[..., None] * shape, geo_factor, curves)
+    factor, multiplier = geo_factor[..., None], None
+    if market.media_basis is not None:
+        sd = parameter("media_drift_sd", market.priors["media_drift_sd"])
+        weights = dist.Normal().expand((len(shape), len(market.media_basis))).to_event(2)
+        multiplier = jnp.exp(sd * numpyro.sample("media_drift", weights) @ market.media_basis)
+        factor = factor * numpyro.deterministic("media_multiplier", multiplier)[:, None]
+    return Media(factor * shape, geo_factor, curves, multiplier, factor * jnp.concatenate(measured))
 
 
 def prior_amplitudes(market: Market, shape: Array) -> Array:
@@ -124,8 +144,9 @@ def prior_amplitudes(market: Market, shape: Array) -> Array:
     if sharing := market.channels("share"):
         share = parameter("media_share", market.priors["media_share"], (market.sets,))
         if (count := len(shape[sharing])) > 1:
-            evenly = dist.Dirichlet(jnp.ones((market.sets, count)))
-            share = share * numpyro.sample("media_split", evenly.to_event(1)).T
+            ratios = dist.Dirichlet(jnp.full((market.sets, count), market.concentration))
+            parts = market.budgets * numpyro.sample("media_split", ratios.to_event(1)).T
+            share = share * parts / parts.sum(0)
         amplitude = amplitude.at[sharing].set(share / shares(market, shape[sharing]))
     return amplitude
 
@@ -135,7 +156,7 @@ def shares(market: Market, terms: Array) -> Array:
     return market.pool(market.share_weight * terms.sum(-1))
 
 
-def apply_roi(market: Market, shape: Array, amplitude: Array, baseline: Array | None) -> Array:
+def apply_roi(market: Market, media: Media, amplitude: Array, baseline: Array | None) -> Array:
     """Sample the ROI of each channel with an ROI prior, and set its amplitude to give that ROI.
 
     Only the log link needs the baseline.
@@ -146,12 +167,14 @@ def apply_roi(market: Market, shape: Array, amplitude: Array, baseline: Array | 
     for index, group, _ in market.spans("roi"):
         spend = market.pool(group.spend)
         increments.append(parameter(f"roi_{index}", group.amplitude or {}, spend.shape) * spend)
-    increment = jnp.concatenate(increments)
+    increment, shape = jnp.concatenate(increments), media.shape
     if not market.log_link:
-        solved = increment / market.pool(market.scale * shape[channels].sum(-1))
+        solved = increment / market.pool(
+            market.scale * (market.value * media.measured[channels]).sum(-1)
+        )
     else:
         rest = jnp.asarray(baseline) + (amplitude[..., None] * shape)[: channels.start].sum(0)
-        without = market.scale[:, None] * jnp.exp(rest)
+        without = market.value * market.scale[:, None] * jnp.exp(rest)
         solved = amplitudes_for_increments(increment, shape[channels], without, market.pool)
     return amplitude.at[channels].set(solved)
 
@@ -185,6 +208,9 @@ def lift_test_terms(
             for curve in media.curves[index]
         )
         channel = channels.start + tests.channel
-        weight = media.geo_factor[channel, tests.geo, None] * tests.dates.sum(-1)
-        paths = group.medium.response(jnp.asarray(tests.lagged), adstock, saturation)
+        drift = 1 if media.multiplier is None else media.multiplier[channel, None]
+        weight = media.geo_factor[channel, tests.geo, None] * (drift * tests.dates).sum(-1)
+        frequency = jnp.reshape(tests.frequency, (-1, 1, 1, 1))
+        frequency = None if group.frequency is None else frequency  # type: ignore[assignment]
+        paths = group.medium.response(jnp.asarray(tests.lagged), adstock, saturation, frequency)
         yield index, tests, channel, weight[:, None] * paths

@@ -19,10 +19,17 @@ from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.diagnostics.predictive import Predictive, normal
 from impactzoo.inference.settings import checked_seed
 from impactzoo.models.mmm.answers import contributions, returns
+from impactzoo.models.mmm.answers.accuracy import accuracy
 from impactzoo.models.mmm.answers.forecast import forecaster
+from impactzoo.models.mmm.answers.frequency import optimal_frequency
 from impactzoo.models.mmm.answers.planning import Bounds, BudgetPlan, plan_budget
 from impactzoo.models.mmm.answers.predictor import Predictor, over_time, with_chains
-from impactzoo.models.mmm.cautions import collinearity_cautions, credit_cautions
+from impactzoo.models.mmm.cautions import (
+    baseline_cautions,
+    carry_over_cautions,
+    collinearity_cautions,
+    credit_cautions,
+)
 from impactzoo.models.mmm.design.panel import Panel, read_panel
 from impactzoo.models.mmm.effects import CustomEffect
 from impactzoo.models.mmm.report import mix_report
@@ -56,7 +63,7 @@ class MMMFit(Fit["MMM"]):
     ) -> xr.Dataset:
         """Draws of the response that is lost when each term v alone is taken out of μ.
 
-        The variables are the channels, the controls, `yearly_seasonality`, the `mu_effects` and
+        The variables are the channels, the controls, the calendar's terms, the `mu_effects` and
         `intercept`, each with the dimensions (chain, draw, date, and geo if any).
 
         Under the identity link each is v, and they add up to the prediction ŷ. Under the log link
@@ -79,7 +86,8 @@ class MMMFit(Fit["MMM"]):
         """Return draws of contributions that add up to the prediction under either link.
 
         Under the identity link: `channels` (by `channel`), `baseline` (the intercept), and if the
-        model has them `controls` (by `control`), `seasonality` and `mu_effects` (by `effect`).
+        model has them `controls` (by `control`), `seasonality`, `weekdays`, `holidays` and
+        `mu_effects` (by `effect`). Organic channels are among the `channels`.
         Under the log link: `baseline`, the prediction without media, and `channels`, which share
         the rest in proportion to their terms.
         """
@@ -107,25 +115,48 @@ class MMMFit(Fit["MMM"]):
         """Return the draws (chain, draw, channel) that `roas` or `marginal_roas` summarises."""
         panel, channels = self._predictor.panel, list(self.model.channels)
         window = returns.window_of(panel, period, geo)
-        if not window.all():
+        if not window.all() or (self.model.value and not marginal):
             change = returns.MARGINAL_STEP if marginal else -1
             draws = returns.return_on_spend(self._predictor, change, window)
         elif marginal:
             draws = self._marginal_roas.copy()
         else:
             draws = np.stack([self._totals.parts[name] for name in channels], 1)
-            draws /= panel.spend.sum((1, 2))
+            draws /= panel.spend[: len(channels)].sum((1, 2))
         return with_chains(self.idata, draws, channel=channels)
 
     def response_curves(
-        self, multipliers: Sequence[float] | None = None, *, interval: float = 0.95
+        self,
+        multipliers: Sequence[float] | None = None,
+        *,
+        interval: float = 0.95,
+        geo: str | None = None,
     ) -> pd.DataFrame:
         """Tabulate each channel's total contribution with its spend scaled by each multiplier.
 
         A row for each (channel, multiplier), with the total `spend` and a summary. By default the
-        multipliers run from 0 to 2. The other channels stay as they were.
+        multipliers run from 0 to 2. The other channels stay as they were. With `geo`, the spend
+        and the contribution are those of that geo alone.
         """
-        return returns.response_curves(self._predictor, multipliers, interval)
+        return returns.response_curves(self._predictor, multipliers, interval, geo)
+
+    def accuracy(self, interval: float = 0.95) -> pd.DataFrame:
+        """How closely the mean prediction matches the `fitted` rows, and any `held_out` ones.
+
+        The columns are the number of `rows`, `r2`, the mean absolute percentage error `mape`, its
+        weighted form `wmape` (both fractions), and the `coverage` of the predictive intervals.
+        `mape` is NaN if a response is 0.
+        """
+        return accuracy(self._predictor, interval)
+
+    def optimal_frequency(self, interval: float = 0.95) -> pd.DataFrame:
+        """For each channel with reach, the one `frequency` at which its impressions return most.
+
+        Impressions and spend stay as they were, so a higher frequency reaches fewer people. The
+        search runs from 1 to the highest frequency seen. `lower` and `upper` bound each draw's own
+        best frequency. `roas` and `current_roas` are means, at that and the actual frequencies.
+        """
+        return optimal_frequency(self._predictor, interval)
 
     def with_function(self, function: Callable[..., Any], effect: str | None = None) -> MMMFit:
         """Return a copy with a `CustomEffect`'s function restored, for predicting and refitting.
@@ -180,6 +211,7 @@ class MMMFit(Fit["MMM"]):
         current: Mapping[str, float] | None = None,
         quantile: float | None = None,
         across_geos: bool = False,
+        prices: Mapping[str, float] | None = None,
     ) -> BudgetPlan:
         """The best spend for each channel, spread evenly over the periods after the fitted dates.
 
@@ -195,6 +227,8 @@ class MMMFit(Fit["MMM"]):
                 the last `periods` rows. If that plan is feasible, the answer is never worse.
             quantile: Judge a plan by this quantile of its value, such as 0.1, not by the mean.
             across_geos: Whether to move money between geos too, or keep their recent shares.
+            prices: For a channel with an exposure, the price of one unit, such as an impression.
+                By default it is what the channel paid in its last `periods` rows with spend.
 
         Warns:
             DataWarning: The plan leaves the range of observed spend.
@@ -209,6 +243,7 @@ class MMMFit(Fit["MMM"]):
             current=current,
             quantile=quantile,
             across_geos=across_geos,
+            prices=prices,
         )
         for caution in plan.cautions:
             warnings.warn(caution, DataWarning, stacklevel=2)
@@ -246,7 +281,7 @@ class MMMFit(Fit["MMM"]):
         return curves_figure(self._predictor, self._ranked_channels(), interval)
 
     def monitored(self) -> dict[str, xr.DataArray]:
-        parts, channels = self._totals.parts, list(self.model.channels)
+        parts, channels = self._totals.parts, list(self.model._media)
         draws = np.stack([parts[name] for name in channels], axis=1)
         return {"contribution": with_chains(self.idata, draws, channel=channels)}
 
@@ -264,7 +299,9 @@ class MMMFit(Fit["MMM"]):
         predictor, response = self._predictor, self._predictor.panel.response
         if rows is not None:
             predictor = forecaster(predictor, self.idata, rows)
-            response = read_panel(self.model, rows).response
+            response = read_panel(
+                replace(self.model, holdout=None), rows, self._predictor.panel
+            ).response
         seen, logged = ~np.isnan(response), self.model.link == "log"
         center = predictor.gather(lambda block: {"y": block.predict()[:, seen]})["y"]
         sd = np.broadcast_to(predictor.noise_sd, (len(predictor), *seen.shape))[:, seen]
@@ -278,6 +315,8 @@ class MMMFit(Fit["MMM"]):
     def cautions(self) -> Iterator[str]:
         yield from credit_cautions(self.model, self._predictor.panel, self._totals)
         yield from collinearity_cautions(self.model, self._predictor.panel)
+        yield from baseline_cautions(self._predictor)
+        yield from carry_over_cautions(self._predictor)
 
     def describe(self, interval: float) -> Report:
         return mix_report(self, self._predictor.panel, self._totals, interval)

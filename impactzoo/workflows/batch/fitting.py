@@ -1,5 +1,6 @@
 """One model, fitted to each of many data sets."""
 
+import json
 import math
 import multiprocessing
 import warnings
@@ -13,6 +14,7 @@ from impactzoo.data.arguments import flag, fraction, instance, names, positive
 from impactzoo.data.errors import DataError, DataWarning
 from impactzoo.data.files import FilePath
 from impactzoo.data.messages import listed
+from impactzoo.data.specs import from_json
 from impactzoo.diagnostics.diagnosis import ConvergenceWarning
 from impactzoo.inference.runtime.cluster import in_processes, run_locally, run_on_cluster
 from impactzoo.inference.runtime.devices import cores, local_devices
@@ -92,9 +94,10 @@ def fit_many(
     by_index = any(each._indexed_by_time for each in models.values())
     folder, finished = None if store is None else Store(store), {}
     if folder:
-        if folder.has_first_format:
-            models = _as_first_stored(models, folder)
-        folder.claim(_request(models, members, by_index, settings, interval, keep_fits))
+        models, entry = (
+            _as_first_stored(models, folder) if folder.has_first_format else (models, {})
+        )
+        folder.claim(_request(models, members, by_index, settings, interval, keep_fits) | entry)
         finished = folder.finished()
 
     outcomes: dict[Hashable, Outcome] = {
@@ -137,19 +140,29 @@ def fit_many(
     return batch
 
 
-def _as_first_stored(models: dict[str, Model], store: Store) -> dict[str, Model]:
-    """The models of a store of format 1, if the same call has since come to mean other ones."""
+def _as_first_stored(models: dict[str, Model], store: Store) -> tuple[dict[str, Model], Any]:
+    """If the same call began this store of format 1: the models it then meant, and their entry."""
     earlier = {name: model._under_first_defaults() for name, model in models.items()}
-    stored = store.request().get("model")
-    if earlier == models or stored != {name: x._fingerprint() for name, x in earlier.items()}:
-        return models
+    stored = store.request().get("model", {})
+
+    def as_now(text: str) -> str:
+        end = json.JSONDecoder().raw_decode(text)[1]
+        model: Any = from_json(text[:end])
+        return Model._fingerprint(model._under_first_defaults()) + text[end:]
+
+    if {k: as_now(x) for k, x in stored.items()} != {
+        k: x._fingerprint() for k, x in earlier.items()
+    }:
+        return models, {}
+    if earlier == models:
+        return models, {"model": stored}
     warnings.warn(
         f"The store {store.path} was begun under an earlier default model, and keeps that model. "
         "For the present default, choose another folder.",
         DataWarning,
         stacklevel=3,
     )
-    return earlier
+    return earlier, {"model": stored}
 
 
 def _request(

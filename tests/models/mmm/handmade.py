@@ -25,7 +25,7 @@ def handmade_fit(model, table, values, scale=1.0, draws=DRAWS):
     sample = xr.DataArray(np.zeros((CHAINS, draws)), {"chain": range(CHAINS), "draw": range(draws)})
     posterior = {"noise_sd": sample + 0.1, "intercept": sample}
     labels = {}
-    for term in linear_terms(model, panel, panel.dates):
+    for term in linear_terms(model, panel, panel):
         if term.dimension:
             labels.setdefault((term.variable, term.dimension), []).extend(term.labels)
     for (variable, dimension), names in labels.items():

@@ -25,7 +25,7 @@ def mean_over_time(predictor: Predictor, central_tendency: str) -> pd.DataFrame:
 def conserving(predictor: Predictor, idata: xr.DataTree) -> xr.Dataset:
     model = predictor.model
     additive = predictor.model.link == "identity"
-    stacks = {"channels": ("channel", list(model.channels))}
+    stacks = {"channels": ("channel", list(model._media))}
     if additive and model.controls:
         stacks["controls"] = ("control", list(model.controls))
     if additive and model.mu_effects:
@@ -34,14 +34,22 @@ def conserving(predictor: Predictor, idata: xr.DataTree) -> xr.Dataset:
     def grouped(block: Predictor) -> Terms:
         parts = _conserving(block)
         groups = {"baseline": parts["baseline"]}
-        if "yearly_seasonality" in parts:
-            groups["seasonality"] = parts["yearly_seasonality"]
+        for name in model._calendar_terms if additive else ():
+            groups["seasonality" if name == "yearly_seasonality" else name] = parts[name]
         for group, (_, names) in stacks.items():
             groups[group] = np.stack([parts[name] for name in names], axis=-1)
         return groups
 
     draws, dataset = predictor.gather(grouped), {}
-    for group in ("channels", "baseline", "controls", "seasonality", "mu_effects"):
+    for group in (
+        "channels",
+        "baseline",
+        "controls",
+        "seasonality",
+        "weekdays",
+        "holidays",
+        "mu_effects",
+    ):
         if group in draws:
             labels = dict([stacks[group]] if group in stacks else [])
             dataset[group] = over_time(idata, predictor.panel, draws[group], **labels)

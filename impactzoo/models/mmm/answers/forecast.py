@@ -27,7 +27,8 @@ def forecaster(fitted: Predictor, idata: xr.DataTree, table: pd.DataFrame) -> Pr
     model._require_functions()
     effects = model._custom_effects
     measured = {name: column for name, column in model.exposures.items() if column in table}
-    panel = read_panel(replace(model, exposures=measured), table.assign(**{model.response: np.nan}))
+    needed = replace(model, exposures=measured, population=None, value=None, holdout=None)
+    panel = read_panel(needed, table.assign(**{model.response: np.nan}), past)
 
     geos = [0]
     if panel.geos and past.geos:
@@ -37,7 +38,7 @@ def forecaster(fitted: Predictor, idata: xr.DataTree, table: pd.DataFrame) -> Pr
                 f"The effect {shown(effects[0].name)} is computed for all geos at once, but the "
                 f"new data lacks {listed(absent)}. Give rows for every geo."
             )
-    converted = [name in model.exposures and name not in measured for name in model.channels]
+    converted = [name in model.exposures and name not in measured for name in model._media]
     rate = np.where(np.c_[converted], past.exposure_per_spend[:, geos], 1)
     panel = replace(panel, exposure=panel.exposure * rate[..., None])
 

@@ -11,6 +11,7 @@ import pandas as pd
 from impactzoo.data.errors import DataError
 from impactzoo.diagnostics.scores import forecast_scores, future_folds, held_out
 from impactzoo.models.mmm.design.terms import row_of
+from impactzoo.models.mmm.priors import BY_CHANNEL
 from impactzoo.workflows.batch.fitting import fit_many
 
 if TYPE_CHECKING:
@@ -21,8 +22,11 @@ if TYPE_CHECKING:
 def future_scores(
     fit: MMMFit, folds: int, interval: float, options: dict[str, Any]
 ) -> pd.DataFrame:
-    table, model, panel = fit.fitted_table(), fit.model, fit._predictor.panel
-    dates = panel.dates
+    model, panel = replace(fit.model, holdout=None), replace(fit._predictor.panel, held_out=None)
+    table, dates = (
+        panel.table(model),
+        panel.dates[: panel.span] if fit.model.holdout else panel.dates,
+    )
     windows, models, tables = future_folds(len(dates), folds), {}, {}
     for fold, window in enumerate(windows):
         # A lift test that had not ended by the origin would leak future data.
@@ -32,9 +36,10 @@ def future_scores(
             if test.start is None
             or row_of("A lift test", test.start, dates, dates) + (test.periods or 1) <= window[0]
         ]
-        before = panel.spend[..., : window[0]] * panel.exposure[..., : window[0]]
-        begun = [name for name, x in zip(model.channels, before, strict=True) if x.any()]
-        if not begun:
+        spent, shown = (x[..., : window[0]].any((1, 2)) for x in (panel.spend, panel.exposure))
+        started = shown & (spent | np.isin(model._media, model.organic))
+        begun = [name for name, x in zip(model._media, started, strict=True) if x]
+        if not set(begun) & set(model.channels):
             raise DataError(
                 "No channel has any spend in the first 60% of the dates, from which the rest are "
                 "forecast. Leave out the early dates."
@@ -61,12 +66,16 @@ def _with_channels(model: MMM, channels: list[str]) -> MMM:
         )
 
     priors = model.priors
+    if not isinstance(priors, str):
+        priors = replace(priors, **{kind: kept(getattr(priors, kind)) for kind in BY_CHANNEL})
     return replace(
         model,
-        channels=channels,
+        channels=[name for name in model.channels if name in channels],
+        organic=[name for name in model.organic if name in channels],
+        reach=kept(model.reach),
         adstock=kept(model.adstock),
         saturation=kept(model.saturation),
         exposures=kept(model.exposures),
-        priors=priors if isinstance(priors, str) else replace(priors, roi=kept(priors.roi)),
+        priors=priors,
         lift_tests=[test for test in model.lift_tests if test.channel in channels],
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from impactzoo.data.grids import times_after
 from impactzoo.data.messages import shown
 from impactzoo.models.mmm.answers.decomposition import Terms, add
 from impactzoo.models.mmm.answers.predictor import Predictor, with_chains
+from impactzoo.models.mmm.answers.prices import buying_terms
+from impactzoo.models.mmm.design.inputs import holiday_columns
 from impactzoo.models.mmm.design.panel import Panel
 from impactzoo.reporting.numbers import count, estimate, number, span
 
@@ -40,12 +42,15 @@ class BudgetPlan:
             nothing in these periods, and the `gain` from one to the other.
         dates: The periods.
         cautions: Where the plan leaves the range of spend that the model has seen.
+        prices: For each channel with an exposure, the `price` of one unit that the plan assumes,
+            and its `source`: "stated", or "recent" for what the channel last paid.
     """
 
     allocation: pd.DataFrame
     draws: xr.Dataset
     dates: pd.Index
     cautions: tuple[str, ...]
+    prices: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """Summarise the `current` and `optimal` plans and the `gain`, in the response's units."""
@@ -61,6 +66,9 @@ class BudgetPlan:
             spend.to_string(float_format=lambda amount: number(amount, precision)),
             f"Gain in the response over the current plan: {gain} (95% interval {bounds}).",
         ]
+        if not self.prices.empty:
+            each = (f"{name} {price:.4g} ({how})" for name, price, how in self.prices.itertuples())
+            lines.append(f"Price of a unit of exposure: {', '.join(each)}.")
         return "\n".join([*lines, *(f"Caution: {caution}" for caution in self.cautions)])
 
 
@@ -75,16 +83,20 @@ def plan_budget(
     current: Mapping[str, float] | None,
     quantile: float | None,
     across_geos: bool,
+    prices: Mapping[str, float] | None,
 ) -> BudgetPlan:
     """Check the arguments of `MMMFit.optimize_budget` and find the plan that it returns."""
-    channels, past = list(fitted.channels), fitted.panel
+    channels, past = list(fitted.model.channels), fitted.panel
+    spend = past.spend[: len(channels)]
     periods = whole_number("periods", periods)
     quantile = None if quantile is None else fraction("quantile", quantile)
     across_geos = flag("across_geos", across_geos)
     lower, upper = _limits(channels, {} if bounds is None else bounds)
 
-    recent = periods * past.spend[..., -periods:].mean(-1)
-    split = np.where(recent.any(1, keepdims=True), recent, past.spend.sum(-1))
+    rates, frequencies, paid = buying_terms(fitted.model, past, periods, prices)
+
+    recent = periods * spend[..., -periods:].mean(-1)
+    split = np.where(recent.any(1, keepdims=True), recent, spend.sum(-1))
     split = split / split.sum(1, keepdims=True)
     now = recent if current is None else _amounts(channels, current)[:, None] * split
     goal = _goal(budget, target, now.sum(), periods)
@@ -95,9 +107,9 @@ def plan_budget(
 
     # The solver moves either every geo's spend, or each channel's total at a fixed split.
     start, spread = (now, np.ones_like(split)) if across_geos else (now.sum(1)[:, None], split)
-    future = _future(fitted, idata, periods)
+    future = _future(fitted, idata, periods, frequencies)
     with jax.enable_x64(True):
-        objective = _objective(future, spread * past.exposure_per_spend, periods, quantile)
+        objective = _objective(future, spread * rates, periods, quantile)
         best = best_plan(objective, start, lower, upper, **goal)
         before = objective.responses(start)
         after = objective.responses(best)
@@ -110,7 +122,8 @@ def plan_budget(
         pd.DataFrame({"current": now.ravel(), "optimal": (best * spread).ravel()}, index),
         xr.Dataset({name: with_chains(idata, values) for name, values in draws.items()}),
         future.panel.dates[:periods],
-        tuple(_extrapolations(channels, past, best * spread / periods)),
+        tuple(_extrapolations(channels, past, best * spread / periods, rates)),
+        paid,
     )
 
 
@@ -156,10 +169,10 @@ def _amounts(channels: list[str], current: Mapping[str, float]) -> np.ndarray:
     return np.array([given[name] for name in channels])
 
 
-def _future(fitted: Predictor, idata: xr.DataTree, periods: int) -> Predictor:
+def _future(fitted: Predictor, idata: xr.DataTree, periods: int, frequencies: Terms) -> Predictor:
     """Return a predictor for the planned periods and their carry-over, with no new spend.
 
-    Controls and custom effects are held at their recent means.
+    Controls, custom effects and organic channels are held at their recent means.
     """
     past = fitted.panel
     length = periods + max(channel.medium.lags for channel in fitted.channels.values()) - 1
@@ -169,9 +182,15 @@ def _future(fitted: Predictor, idata: xr.DataTree, periods: int) -> Predictor:
         return np.broadcast_to(mean, (*values.shape[:-1], length))
 
     nothing = 0 * held(past.spend)
-    columns = {name: held(values) for name, values in past.columns.items()}
+    organic = np.isin(fitted.model._media, fitted.model.organic)[:, None, None] * held(
+        past.exposure
+    )
     dates = times_after(past.dates, length)
-    panel = Panel(dates, past.geos, np.nan * nothing[0], nothing, nothing, columns)
+    columns = {name: held(values) for name, values in past.columns.items()}
+    columns |= {name: held(values[:, None]) for name, values in frequencies.items()}
+    holidays = holiday_columns(fitted.model, dates, past.dates, past.holidays)
+    columns |= {name: nothing[0] + values for name, values in holidays.items()}
+    panel = Panel(dates, past.geos, np.nan * nothing[0], nothing, organic, columns, past.levels)
     paths = {name: held(path) for name, path in fitted.paths.items()}
     return Predictor.of(fitted.model, idata, panel, past.exposure, paths)
 
@@ -187,7 +206,8 @@ def _objective(
 
     from impactzoo.models.mmm.answers.objective import Objective
 
-    channels, log = future.channels, future.model.link == "log"
+    channels = {name: future.channels[name] for name in future.model.channels}
+    log, value = future.model.link == "log", future.panel.value(future.model)
     pulse = (np.arange(len(future.panel.dates)) < periods) / periods
 
     def without_plan(block: Predictor) -> Terms:
@@ -198,18 +218,25 @@ def _objective(
     def response(plan: Any, draws: Any) -> Any:
         curves, idle = draws
         change = -idle["media"]
-        for each, exposure, values in zip(channels.values(), plan * rate, curves, strict=True):
+        for each, exposure, drawn in zip(channels.values(), plan * rate, curves, strict=True):
             lagged = each.lagged + exposure[:, None, None] * each.medium.lagged(pulse)
-            change += each.medium.response(lagged, *values)
-        return (idle["prediction"] * jnp.expm1(change) if log else change).sum((1, 2))
+            change += each._replace(**drawn).term(lagged)
+        return (value * (idle["prediction"] * jnp.expm1(change) if log else change)).sum((1, 2))
 
-    curves = [(channel.adstock, channel.saturation) for channel in channels.values()]
+    curves = [
+        {name: getattr(channel, name) for name in ("adstock", "saturation", "multiplier")}
+        for channel in channels.values()
+    ]
     block = int(np.clip(_BLOCK_CELLS // future.panel.spend.size, 50, 1000))
     return Objective(response, (curves, future.gather(without_plan)), block, quantile)
 
 
-def _extrapolations(channels: list[str], past: Panel, per_period: np.ndarray) -> Iterator[str]:
-    for name, planned, seen in zip(channels, per_period, past.spend, strict=True):
+def _extrapolations(
+    channels: list[str], past: Panel, per_period: np.ndarray, rates: np.ndarray
+) -> Iterator[str]:
+    """The curves are in exposure, so what the model has seen is counted at the plan's prices."""
+    bought = past.exposure[: len(channels)] / rates[..., None]
+    for name, planned, seen in zip(channels, per_period, bought, strict=True):
         least, most = seen.min(1), seen.max(1)
         outside = np.flatnonzero(~np.isclose(planned, planned.clip(least, most), 1e-6, 0))
         if outside.size:

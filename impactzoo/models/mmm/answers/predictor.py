@@ -19,8 +19,9 @@ from impactzoo.models.mmm.answers.decomposition import Link, Terms
 from impactzoo.models.mmm.curves.curve import Array, Curve
 from impactzoo.models.mmm.curves.medium import Medium
 from impactzoo.models.mmm.curves.saturation import Values
+from impactzoo.models.mmm.design.baseline import cosine_count, departures, spectrum
 from impactzoo.models.mmm.design.panel import Panel
-from impactzoo.models.mmm.design.terms import linear_terms
+from impactzoo.models.mmm.design.terms import linear_terms, rows_from
 
 if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM
@@ -35,17 +36,26 @@ class ChannelDraws(NamedTuple):
     saturation: Values
     lagged: np.ndarray
     """The exposure at each lag, with shape (geo, lag, date)."""
+    frequency: np.ndarray | None = None
+    """The frequency at each lag, if the exposure is reach."""
+    multiplier: np.ndarray | None = None
+    """The factor (draw, 1, date) by which the effect varies over the dates, if it does."""
 
     def take(self, rows: slice) -> ChannelDraws:
         return self._replace(
             adstock={name: x[rows] for name, x in self.adstock.items()},
             saturation={name: x[rows] for name, x in self.saturation.items()},
+            multiplier=None if self.multiplier is None else self.multiplier[rows],
         )
 
     def term(self, lagged: Array = None) -> Array:
         """Return the channel's term of μ at the exposure `lagged`, or by default at its own."""
         lagged = self.lagged if lagged is None else lagged
-        return self.medium.response(lagged, self.adstock, self.saturation)
+        frequency = self.frequency
+        if frequency is not None:
+            frequency = lagged.__array_namespace__().asarray(frequency)
+        term = self.medium.response(lagged, self.adstock, self.saturation, frequency)
+        return term if self.multiplier is None else self.multiplier * term
 
 
 class LinearDraws(NamedTuple):
@@ -96,6 +106,9 @@ class Predictor:
             posterior = posterior.sel(geos) if "geo" in posterior.sizes else posterior
             constants = constants.sel(geos)
         history = panel.exposure[..., :0] if history is None else history
+        past, before = Panel.from_groups(idata), history.shape[-1]
+        rows = rows_from(past.dates, panel.dates)
+        places = [past.geos.index(geo) for geo in panel.geos or ()] if past.geos else [0]
 
         def values(kind: str, curve: type[Curve], channel: str) -> Values:
             return {
@@ -104,18 +117,27 @@ class Predictor:
             }
 
         channels = {}
-        for name, before, exposure in zip(model.channels, history, panel.exposure, strict=True):
-            medium = model._channel(name).medium
-            lagged = medium.lagged(np.concatenate([before, exposure], -1))[..., before.shape[-1] :]
+        exposures = np.concatenate([history, panel.exposure], axis=-1)
+        for name, exposure in zip(model._media, exposures, strict=True):
+            medium, frequency, multiplier = model._channel(name).medium, None, None
+            if name in model.reach:
+                column = model.reach[name][1]
+                earlier = np.pad(past.columns[column][places], [(0, 0), (0, before)])[:, :before]
+                frequency = medium.lagged(np.hstack([earlier, panel.columns[column]]))[..., before:]
+            if model.time_varying_media:
+                path = by_geo(posterior["media_multiplier"].sel(channel=name))
+                multiplier = path[..., np.clip(rows, 0, len(past.dates) - 1)]
             channels[name] = ChannelDraws(
                 medium,
                 values("adstock", medium.adstock, name),
                 values("saturation", medium.saturation, name),
-                np.ascontiguousarray(lagged),
+                np.ascontiguousarray(medium.lagged(exposure)[..., before:]),
+                frequency,
+                multiplier,
             )
 
         linear = []
-        for term in linear_terms(model, panel, constants.get_index("date")):
+        for term in linear_terms(model, panel, past):
             draws = posterior[term.variable]
             if term.dimension is None:
                 coefficients = by_geo(draws)[..., None]
@@ -123,6 +145,14 @@ class Predictor:
                 coefficients = by_geo(draws.sel({term.dimension: term.labels}))
             columns = np.ascontiguousarray(term.columns.swapaxes(1, 2))
             linear.append(LinearDraws(term.component, coefficients, columns))
+        if "baseline_sd" in posterior and (rows.min() < 0 or rows.max() >= past.span):
+            size, smoothness = (by_geo(posterior[f"baseline_{x}"]) for x in ("sd", "smoothness"))
+            size = size * constants["prior_unit"].to_numpy()
+            sds = spectrum(size, smoothness, cosine_count(past.span))
+            coefficients, waves = departures(rows, past.span, sds, panel.geos or ("",))
+            linear.append(
+                LinearDraws("intercept", coefficients, np.tile(waves, (len(places), 1, 1)))
+            )
 
         if paths is None:
             paths = {
@@ -140,9 +170,8 @@ class Predictor:
     def components(self) -> list[str]:
         """The names of the terms, in the order of the results."""
         model = self.model
-        seasonality = ["yearly_seasonality"] if model.yearly_seasonality else []
         effects = [effect.name for effect in model.mu_effects]
-        return [*model.channels, *model.controls, *seasonality, *effects, "intercept"]
+        return [*model._media, *model.controls, *model._calendar_terms, *effects, "intercept"]
 
     def take(self, rows: slice) -> Predictor:
         return replace(

@@ -27,7 +27,7 @@ class Totals(NamedTuple):
     prediction: np.ndarray
     """The prediction summed over dates, with shape (draw, geo)."""
     media: np.ndarray
-    """The response lost by removing all the channels at once, with shape (draw, geo)."""
+    """The response lost by removing all the paid channels at once, with shape (draw, geo)."""
 
     @property
     def media_share(self) -> np.ndarray:
@@ -56,11 +56,12 @@ def totals(predictor: Predictor) -> Totals:
 
 
 def gains(predictor: Predictor, factors: Sequence[float], window: np.ndarray) -> np.ndarray:
-    """Return the gain in response from scaling each channel's exposure, (draw, channel, factor).
+    """Return the gain in revenue from scaling each channel's exposure, (draw, channel, factor).
 
     The factor applies where `window` (geo, date) is true, and the gain is summed over all dates.
     """
-    link, channels = predictor.link(), predictor.channels
+    link, value = predictor.link(), predictor.panel.value(predictor.model)
+    channels = {name: predictor.channels[name] for name in predictor.model.channels}
     inside = {
         name: each.lagged * each.medium.lagged(1.0 * window) for name, each in channels.items()
     }
@@ -72,7 +73,7 @@ def gains(predictor: Predictor, factors: Sequence[float], window: np.ndarray) ->
         def gain(name: str, factor: float) -> np.ndarray:
             channel = block.channels[name]
             changed = channel.term(channel.lagged + (factor - 1) * inside[name])
-            return -link.loss(prediction, terms[name] - changed).sum((1, 2))
+            return -(value * link.loss(prediction, terms[name] - changed)).sum((1, 2))
 
         return {name: np.stack([gain(name, x) for x in factors], axis=1) for name in channels}
 
@@ -81,22 +82,30 @@ def gains(predictor: Predictor, factors: Sequence[float], window: np.ndarray) ->
 
 def return_on_spend(predictor: Predictor, change: float, window: np.ndarray) -> np.ndarray:
     """Return gain / cost for changing spend by the fraction `change`, as (draw, channel)."""
-    cost = change * (predictor.panel.spend * window).sum((1, 2))
+    cost = change * _spend(predictor, window)
     return gains(predictor, [1 + change], window)[..., 0] / np.where(cost != 0, cost, np.nan)
 
 
 def response_curves(
-    predictor: Predictor, multipliers: Sequence[float] | None, interval: float
+    predictor: Predictor,
+    multipliers: Sequence[float] | None,
+    interval: float,
+    geo: str | None = None,
 ) -> pd.DataFrame:
     """Tabulate the total spend and total contribution for each channel and spend multiplier."""
     given = np.arange(21) / 10 if multipliers is None else np.ravel(multipliers)
     factors = [finite("A multiplier", value, 0) for value in given]
-    gained = gains(predictor, [0, *factors], window_of(predictor.panel))
+    window = window_of(predictor.panel, geo=geo)
+    gained = gains(predictor, [0, *factors], window)
     curves = (gained[..., 1:] - gained[..., :1]).reshape(len(predictor), -1)
     table = summarize({str(row): draws for row, draws in enumerate(curves.T)}, interval)
-    table.insert(0, "spend", np.outer(predictor.panel.spend.sum((1, 2)), factors).ravel())
-    levels = [list(predictor.channels), factors]
+    table.insert(0, "spend", np.outer(_spend(predictor, window), factors).ravel())
+    levels = [list(predictor.model.channels), factors]
     return table.set_axis(pd.MultiIndex.from_product(levels, names=["channel", "multiplier"]))
+
+
+def _spend(predictor: Predictor, window: np.ndarray) -> np.ndarray:
+    return (predictor.panel.spend[: len(predictor.model.channels)] * window).sum((1, 2))
 
 
 def window_of(panel: Panel, period: Any = None, geo: str | None = None) -> np.ndarray:

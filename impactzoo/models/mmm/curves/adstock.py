@@ -7,7 +7,10 @@ first date. The weights add to 1 unless `normalize` is False.
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, field
 
+import pandas as pd
+
 from impactzoo.data.arguments import flag, whole_number
+from impactzoo.data.calendars import days_per_row, is_daily
 from impactzoo.inference import named_priors
 from impactzoo.inference.named_priors import gamma, half_normal, log_normal
 from impactzoo.inference.priors import PriorLike
@@ -116,3 +119,12 @@ class NoAdstock(Adstock):
     @staticmethod
     def _kernel(lag: Array) -> Array:
         return lag + 1
+
+
+def usual_adstock(times: pd.Index) -> GeometricAdstock:
+    """The default adstock: eight weeks of days, a quarter of weeks or months, or else 8 rows."""
+    if (days := days_per_row(times)) is None:
+        return GeometricAdstock()
+    if is_daily(times):
+        return GeometricAdstock(56, alpha=named_priors.beta(1.5, 1))
+    return GeometricAdstock(max(round(91 / days), 3), alpha=named_priors.beta(1, 2))

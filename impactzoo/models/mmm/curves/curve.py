@@ -36,7 +36,7 @@ class Curve(Spec):
     def _filled(self, preset: str, skip: str | None = None) -> Self:
         """Return a copy in which each None parameter, except `skip`, has the preset's prior."""
         priors = {
-            name: (preset == "default" and parameter.default) or parameter.prior
+            name: (preset != "pymc-marketing" and parameter.default) or parameter.prior
             for name, parameter in self._parameters.items()
             if name != skip and getattr(self, name) is None
         }

@@ -29,16 +29,21 @@ class Medium:
         source = np.arange(exposure.shape[-1]) - np.arange(self.lags)[:, None]
         return xp.where(source >= 0, exposure[..., np.maximum(source, 0)], 0.0)
 
-    def response(self, lagged: Array, adstock: Values, saturation: Values) -> Array:
+    def weights(self, lag: Array, adstock: Values) -> Array:
+        """Return the adstock's weight of each lag, along a new last axis."""
+        weights = self.adstock._kernel(lag, **{name: x[..., None] for name, x in adstock.items()})
+        return weights / weights.sum(-1, keepdims=True) if self.normalize else weights
+
+    def response(
+        self, lagged: Array, adstock: Values, saturation: Values, frequency: Array = None
+    ) -> Array:
         """Return the channel's term of μ, with shape (..., date), for NumPy or JAX arrays.
 
-        The parameters broadcast against the axes of `lagged` that come before its lags.
+        The parameters broadcast against the axes of `lagged` that come before its lags. With a
+        `frequency` at each lag, the exposure is reach, and the curve is applied to the frequency.
         """
         xp = lagged.__array_namespace__()
-        lag = xp.arange(self.lags, dtype=lagged.dtype)
-        weights = self.adstock._kernel(lag, **{name: x[..., None] for name, x in adstock.items()})
-        if self.normalize:
-            weights = weights / weights.sum(-1, keepdims=True)
+        weights = self.weights(xp.arange(self.lags, dtype=lagged.dtype), adstock)
 
         def carry_over(lagged: Array) -> Array:
             # XLA fuses the broadcast product away, whereas NumPy would store it.
@@ -46,8 +51,10 @@ class Medium:
                 return (weights[..., None, :] @ lagged)[..., 0, :]
             return (weights[..., None] * lagged).sum(-2)
 
-        if self.adstock_first:
+        if self.adstock_first and frequency is None:
             values = {name: x[..., None] for name, x in saturation.items()}
             return self.saturation._curve(carry_over(lagged), **values)
         values = {name: x[..., None, None] for name, x in saturation.items()}
+        if frequency is not None:
+            return carry_over(lagged * self.saturation._curve(frequency, **values))
         return carry_over(self.saturation._curve(lagged, **values))

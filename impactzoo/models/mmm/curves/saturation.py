@@ -150,6 +150,17 @@ class HillSaturation(Saturation):
 
 
 @dataclass(frozen=True)
+class FrequencyResponse(HillSaturation):
+    """The Hill curve of a channel's frequency, which multiplies its reach."""
+
+    _parameters = {
+        "slope": Parameter(log_normal(2, 0.4)),
+        "kappa": Parameter(log_normal(2.1, 0.4)),
+        "beta": Parameter(half_normal(1.5), spend_power=-1),
+    }
+
+
+@dataclass(frozen=True)
 class HillSigmoidSaturation(Saturation):
     """sigma · [logistic(beta · (u − lam)) − logistic(−beta · lam)]."""
 

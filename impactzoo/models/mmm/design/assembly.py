@@ -14,11 +14,13 @@ from impactzoo.inference.priors import Fixed
 from impactzoo.inference.runtime.padding import padded_length
 from impactzoo.models.mmm.curves.curve import Curve
 from impactzoo.models.mmm.curves.medium import Medium
+from impactzoo.models.mmm.design.baseline import MEDIA_COSINES, cosines, spectrum
 from impactzoo.models.mmm.design.market import SOURCES, Block, Group, LiftTestData, Market
 from impactzoo.models.mmm.design.panel import Panel
 from impactzoo.models.mmm.design.scaling import Scaling
 from impactzoo.models.mmm.design.terms import Term, elapsed, linear_terms, row_of
 from impactzoo.models.mmm.effects import LiftTest
+from impactzoo.models.mmm.priors import RETURN_CONCENTRATION
 
 if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM
@@ -27,12 +29,16 @@ Item = TypeVar("Item")
 
 SHARED_PRIORS = [
     "noise_sd",
-    "media_share",
     "drift_sd",
     "drift_length",
     "amplitude_spread",
     "coefficient_spread",
+    "baseline_sd",
+    "baseline_smoothness",
+    "media_drift_sd",
 ]
+ORGANIC_BUDGET = 0.5
+"""An organic channel is expected to add what this fraction of an average paid channel does."""
 
 
 class Assembly(NamedTuple):
@@ -60,16 +66,17 @@ class _Assembler:
 
     def assembly(self) -> Assembly:
         model, panel, scaling = self.model, self.panel, self.scaling
-        by_source = sorted(model.channels, key=lambda name: SOURCES.index(self._source(name)))
-        channels = _grouped(by_source, lambda c: (model._channel(c), self.priors.roi.get(c)))
+        by_source = sorted(model._media, key=lambda name: SOURCES.index(self._source(name)))
+        channels = _grouped(by_source, model._channel)
         terms = _grouped(
-            linear_terms(model, panel, panel.dates), lambda t: (self._kind(t), t.prior)
+            linear_terms(model, panel, panel), lambda t: (self._kind(t), t.prior, self._is_free(t))
         )
         observed = ~np.isnan(panel.response)
         response = np.where(observed, panel.response / scaling.response[:, None], 1)
 
-        size = scaling.response if model.link == "log" else np.nanmean(np.abs(panel.response), 1)
-        total = len(panel.dates) * (size.sum() if self.pooled else size)
+        priors = {name: getattr(self.priors, name)._tree() for name in SHARED_PRIORS}
+        if share := self.priors.media_share or self.priors.media_effect:
+            priors["media_share"] = share._tree()
         time = elapsed(panel.dates, panel.dates)
         inputs = {name: x if panel.geos else x[0] for name, x in panel.columns.items()}
         market = Market(
@@ -79,14 +86,44 @@ class _Assembler:
             inputs=tuple((time, *map(inputs.get, e.columns)) for e in model._custom_effects),
             groups=tuple(map(self._group, channels)),
             blocks=tuple(map(self._block, terms)),
-            priors={name: p._tree() for name in SHARED_PRIORS if (p := getattr(self.priors, name))},
+            priors=priors,
             response=self._padded(response, 1),
             observed=self._padded(observed),
             scale=scaling.response,
             noise_unit=scaling.unit,
-            share_weight=scaling.response / total,
+            **self._sharing([name for group in channels for name in group]),
+            value=self._padded(panel.value(model), 1),
+            media_basis=self._media_basis() if model.time_varying_media else None,
         )
         return Assembly(market, scaling, channels, terms)
+
+    def _sharing(self, order: list[str]) -> dict[str, Any]:
+        """The unit of the media's joint effect, and how it is split among the channels."""
+        model, panel, scaling = self.model, self.panel, self.scaling
+        sharing = [model._media.index(name) for name in order if self._source(name) == "share"]
+        budgets = panel.spend.sum((1, 2))[:, None] if self.pooled else panel.spend.sum(2)
+        paid = len(model.channels)
+        budgets[paid:] = ORGANIC_BUDGET * budgets[:paid].mean(axis=0)
+        size = scaling.response if model.link == "log" else np.nanmean(np.abs(panel.response), 1)
+        if by_spend := bool(self.priors.media_effect and sharing):
+            budgets /= budgets.sum(axis=0)
+            size = scaling.response * scaling.unit * budgets[sharing].sum(axis=0)
+        return {
+            "share_weight": scaling.response
+            / len(panel.dates)
+            / (size.sum() if self.pooled else size),
+            "budgets": budgets[sharing] if by_spend else np.ones_like(budgets[sharing]),
+            "concentration": RETURN_CONCENTRATION if by_spend else 1.0,
+        }
+
+    def _media_basis(self) -> np.ndarray:
+        rows = np.arange(len(self.panel.dates))
+        sds = spectrum(np.ones(()), np.ones(()), MEDIA_COSINES)
+        return self._padded(sds[:, None] * cosines(rows, self.panel.span, MEDIA_COSINES))
+
+    def _is_free(self, term: Term) -> bool:
+        """Whether the term is an intercept whose prior is centred on the response's mean."""
+        return term.variable == "intercept" and self.scaling.center is not None
 
     def _padded(self, by_date: np.ndarray, value: float = 0) -> np.ndarray:
         """Pad the date axis, unless there is a custom effect, which might average over dates."""
@@ -95,29 +132,39 @@ class _Assembler:
         return np.pad(by_date, [(0, 0)] * (by_date.ndim - 1) + [(0, extra)], constant_values=value)
 
     def _source(self, name: str) -> str:
-        _, saturation, _, source = self.model._channel(name)
+        _, saturation, _, source, _ = self.model._channel(name)
         if source != "prior":
             return source
         own = getattr(saturation, saturation._amplitude)._tree()
         return "prior" if saturation._proportional and is_positive(own) else "curve"
 
     def _group(self, names: list[str]) -> Group:
-        adstock, saturation, medium, _ = self.model._channel(names[0])
-        rows = [self.model.channels.index(name) for name in names]
+        model, panel = self.model, self.panel
+        adstock, saturation, medium, _, stated = model._channel(names[0])
+        rows, kind = [model._media.index(name) for name in names], stated and stated[0]
         source = self._source(names[0])
         shape_priors = _trees(saturation)
         amplitude = shape_priors.pop(saturation._amplitude) if source == "prior" else None
         exposure = (self.panel.exposure / self.scaling.exposure[..., None])[rows]
         tests = [test for test in self.model.lift_tests if test.channel in names]
+        spend, frequency = panel.spend[rows].sum(-1), None
+        if kind == "contribution":
+            revenue = np.nanmean(np.abs(panel.response) * panel.value(model), axis=1)
+            spend = np.tile(len(panel.dates) * revenue, (len(names), 1))
+        if names[0] in model.reach:
+            frequencies = np.array([panel.columns[model.reach[name][1]] for name in names])
+            frequency = self._padded(medium.lagged(frequencies))
         return Group(
             medium=medium,
             source=source,
             adstock=_trees(adstock),
             saturation=shape_priors,
-            amplitude=self.priors.roi[names[0]]._tree() if source == "roi" else amplitude,
+            amplitude=stated[1]._tree() if stated else amplitude,
             lagged=self._padded(medium.lagged(exposure)),
-            spend=self.panel.spend[rows].sum(-1),
+            spend=spend,
             tests=self._tests(tests, names, medium) if tests else None,
+            frequency=frequency,
+            marginal=kind == "marginal_roi",
         )
 
     def _tests(self, tests: list[LiftTest], names: list[str], medium: Medium) -> LiftTestData:
@@ -142,9 +189,16 @@ class _Assembler:
                     dates=self._padded(counted[:, None] * self._baseline_dates(test, window)),
                     lift=test.lift / scale,
                     sd=test.sd / abs(scale),
+                    frequency=self._mean_frequency(test.channel),
                 )
             )
         return LiftTestData(*map(np.array, zip(*fields, strict=True)))
+
+    def _mean_frequency(self, name: str) -> float:
+        if name not in self.model.reach:
+            return 1.0
+        reach = self.panel.exposure[self.model._media.index(name)]
+        return float(np.average(self.panel.columns[self.model.reach[name][1]], weights=reach))
 
     def _baseline_dates(self, test: LiftTest, window: int) -> np.ndarray:
         """Return baseline weights (period, date). Periods past the last date use that date."""
@@ -162,7 +216,7 @@ class _Assembler:
 
     def _kind(self, term: Term) -> str:
         if term.prior is None:
-            return "drift"
+            return str(term.dimension)
         alone = term.variable == "intercept" or isinstance(term.prior, Fixed)
         return "pooled" if self.pooled and not alone else "own"
 
@@ -171,10 +225,11 @@ class _Assembler:
         for term in terms:
             center, factor = self.scaling.columns(term)
             scaled.append((term.columns.mT - center[..., None]) * factor[..., None])
-        prior = terms[0].prior
-        return Block(
-            self._kind(terms[0]), prior._tree() if prior else None, self._padded(np.hstack(scaled))
-        )
+        prior = terms[0].prior._tree() if terms[0].prior else None
+        if prior and self._is_free(terms[0]):
+            mean = self.scaling.center / self.scaling.unit  # type: ignore[operator]
+            prior = {"Normal": prior["Normal"] | {"loc": mean[:, None]}}
+        return Block(self._kind(terms[0]), prior, self._padded(np.hstack(scaled)))
 
 
 def _trees(curve: Curve) -> dict[str, Any]:

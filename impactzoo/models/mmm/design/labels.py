@@ -12,6 +12,7 @@ import xarray as xr
 from impactzoo.core.groups import SAMPLE
 from impactzoo.inference.sites import Draws
 from impactzoo.models.mmm.design.assembly import Assembly
+from impactzoo.models.mmm.design.inputs import Levels, level_columns
 from impactzoo.models.mmm.design.panel import Panel
 
 if TYPE_CHECKING:
@@ -25,10 +26,15 @@ def label_parameters(model: MMM, panel: Panel, assembly: Assembly, sites: Draws)
     market = assembly.market
     scale = np.ones_like(market.scale) if market.log_link else market.scale
     variables = dict(_curves(model, assembly, sites, scale))
-    variables |= _coefficients(model, assembly, sites, scale)
+    variables |= _coefficients(model, assembly, sites, scale, panel.levels)
     noise_sd = _site(sites, "noise_sd", market.priors["noise_sd"], scale.shape)
     variables["noise_sd"] = _labelled(noise_sd * market.noise_unit * np.abs(scale), geo=None)
     variables |= _hyperparameters(model, assembly, sites)
+    if "media_multiplier" in sites:
+        order = [name for group in assembly.channels for name in group]
+        paths = sites["media_multiplier"][..., : len(panel.dates)].mT
+        labelled = _labelled(paths, date=panel.dates.rename("date"), channel=order)
+        variables["media_multiplier"] = labelled.sel(channel=list(model._media))
     for name, values in sites.items():
         if name.startswith("effect_") and name.removeprefix("effect_").isdigit():
             path = (values * scale[:, None]).mT
@@ -55,7 +61,7 @@ def _curves(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> 
             }
             for kind, priors in [("adstock", group.adstock), ("saturation", group.saturation)]
         }
-        unit = assembly.scaling.exposure[[model.channels.index(name) for name in names]]
+        unit = assembly.scaling.exposure[[model._media.index(name) for name in names]]
         shape = {family._amplitude: np.ones(size)} | curves["saturation"]
         tall = family._scale_output(shape, amplitude[:, :, span] * scale)
         curves["saturation"] = family._scale_input(tall, unit)
@@ -66,13 +72,15 @@ def _curves(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> 
                 )
 
     for variable, found in by_channel.items():
-        names = [name for name in model.channels if name in found]
-        dimension = "channel" if len(names) == len(model.channels) else f"{variable}_channel"
+        names = [name for name in model._media if name in found]
+        dimension = "channel" if len(names) == len(model._media) else f"{variable}_channel"
         stacked = np.stack(np.broadcast_arrays(*(found[name] for name in names)), axis=2)
         yield variable, _by_set(stacked, market.pooled, **{dimension: names})
 
 
-def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray) -> Variables:
+def _coefficients(
+    model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarray, levels: Levels
+) -> Variables:
     """Yield the unscaled coefficients, with the intercept adjusted for the centring of controls."""
     by_label: dict[tuple[str, str | None], dict[str, np.ndarray]] = defaultdict(dict)
     start, offset = 0, 0.0
@@ -80,6 +88,8 @@ def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarra
         center, factor = assembly.scaling.columns(term)
         values = sites["coefficients"][..., start : start + len(term.labels)]
         values = values * factor * scale[:, None]
+        if term.dimension in ("control", "weekday") and len(term.labels) > 1:
+            values = values - values.mean(axis=-1, keepdims=True)  # Their mean has no effect.
         start = start + len(term.labels)
         offset = offset + (values * center).sum(-1)
         by_label[term.variable, term.dimension] |= zip(
@@ -89,7 +99,8 @@ def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarra
         if dimension is None:
             yield variable, _labelled(found[variable] - offset, geo=None)
         else:
-            labels = list(model.controls if dimension == "control" else found)
+            controls = [x for name in model.controls for x in level_columns(name, levels)]
+            labels = controls if dimension == "control" else list(found)
             stacked = np.stack([found[label] for label in labels], axis=2)
             yield variable, _labelled(stacked, **{dimension: labels}, geo=None)
 
@@ -97,13 +108,17 @@ def _coefficients(model: MMM, assembly: Assembly, sites: Draws, scale: np.ndarra
 def _hyperparameters(model: MMM, assembly: Assembly, sites: Draws) -> Variables:
     """Yield the hyperparameters, which stay in the units of their priors."""
     if "media_share" in sites:
-        yield "media_share", _by_set(sites["media_share"], assembly.market.pooled)
-    for name in sorted(sites.keys() & {"drift_sd", "drift_length"}):
+        name = "media_effect" if model._priors.media_effect else "media_share"
+        yield name, _by_set(sites["media_share"], assembly.market.pooled)
+    for name in sorted(sites.keys() & {"drift_sd", "drift_length", "media_drift_sd"}):
         yield name, _labelled(sites[name])
+    if assembly.market.blocks[-1].kind == "baseline":
+        for name in ("baseline_sd", "baseline_smoothness"):
+            yield name, _labelled(_site(sites, name, assembly.market.priors[name], ()))
     if "amplitude_spread" in sites:
         names = [name for group in assembly.channels for name in group]
         spread = _labelled(sites["amplitude_spread"], channel=names)
-        yield "amplitude_spread", spread.sel(channel=list(model.channels))
+        yield "amplitude_spread", spread.sel(channel=list(model._media))
     spreads = {
         tuple(label for term in block for label in term.labels): sites[name]
         for index, block in enumerate(assembly.terms)

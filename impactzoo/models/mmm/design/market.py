@@ -28,6 +28,8 @@ class LiftTestData(NamedTuple):
     """Each date's weight in a period's baseline, (test, period, date); 0 for uncounted periods."""
     lift: Any
     sd: Any
+    frequency: Any
+    """The channel's average frequency, if it has one."""
 
 
 @jax.tree_util.register_dataclass
@@ -44,8 +46,12 @@ class Group:
     lagged: Any
     """The scaled exposure at each lag, with shape (channel, geo, lag, date)."""
     spend: Any
-    """The spend summed over dates, with shape (channel, geo)."""
+    """What a return is a multiple of, (channel, geo): the total spend, or the total revenue."""
     tests: LiftTestData | None
+    frequency: Any = None
+    """The frequency at each lag, if the exposure is reach."""
+    marginal: bool = field(default=False, metadata={"static": True})
+    """Whether the return that has the prior is that of 1% more spend."""
 
 
 @jax.tree_util.register_dataclass
@@ -54,7 +60,7 @@ class Block:
     """Columns of the design matrix whose coefficients all have the same prior."""
 
     kind: str = field(metadata={"static": True})
-    """It is "own" to each geo, "pooled" over geos, or "drift" for the time-varying intercept."""
+    """It is "own" to each geo, "pooled" over geos, or a moving intercept: "baseline" or "drift"."""
     prior: PriorTree | None
     columns: Any
     """The scaled columns, with shape (geo, column, date)."""
@@ -88,7 +94,15 @@ class Market:
     noise_unit: Any
     """The unit in which the prior of the noise sd is stated, with shape (geo,)."""
     share_weight: Any
-    """The factor (geo,) that turns a term's sum over dates into a share of the response."""
+    """The factor (geo,) that turns a term's sum over dates into the unit of "media_share"."""
+    budgets: Any
+    """(channel, set), for the channels that split that share: each one's expected part."""
+    concentration: Any
+    """The weight of the Dirichlet prior on their parts, once those are divided by `budgets`."""
+    value: Any
+    """The revenue from one unit of the response, with shape (geo, date)."""
+    media_basis: Any
+    """The cosines (cosine, date) on which each channel's effect drifts, or None."""
 
     @property
     def sets(self) -> int:

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from impactzoo.data.calendars import is_daily
 from impactzoo.data.columns import column, numbers
 from impactzoo.data.errors import DataError
 from impactzoo.data.messages import listed, shown
 from impactzoo.data.timeline import Timeline, read_timeline
+from impactzoo.models.mmm.design.inputs import (
+    HOLIDAY,
+    Levels,
+    held_out_rows,
+    holiday_columns,
+    level_columns,
+    read_inputs,
+)
 
 if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM
@@ -29,17 +39,41 @@ class Panel:
     response: np.ndarray
     """The response, with shape (geo, date) and NaN where it is missing."""
     spend: np.ndarray
-    """The spend, with shape (channel, geo, date)."""
+    """The spend, with shape (channel, geo, date). Organic channels come last, and have 0."""
     exposure: np.ndarray
     """What drives the response: a channel's exposure column, or else its spend."""
     columns: dict[str, np.ndarray]
-    """The controls and the inputs of custom effects, each (geo, date)."""
+    """Every other input, (geo, date): the controls, holidays, frequencies and so on."""
+    levels: Levels = field(default_factory=dict)
+    held_out: np.ndarray | None = None
+    """The response in the cells that are kept out of the fit, and NaN in the others."""
+
+    @property
+    def whole_response(self) -> np.ndarray:
+        """The response with its held-out cells. Nothing that is fitted may read this."""
+        held = self.response if self.held_out is None else self.held_out
+        return np.where(np.isnan(self.response), held, self.response)
+
+    @property
+    def span(self) -> int:
+        """The number of dates up to the last one with a fitted response."""
+        return len(self.dates) - int((~np.isnan(self.response)).any(axis=0)[::-1].argmax())
+
+    @property
+    def holidays(self) -> list[str]:
+        return [name for name in self.columns if name.startswith(HOLIDAY)]
+
+    def value(self, model: MMM) -> np.ndarray:
+        """The revenue from one unit of the response, (geo, date). Without a `value` it is 1."""
+        if isinstance(model.value, str):
+            return self.columns[model.value]
+        return np.full(self.response.shape, model.value or 1.0)
 
     @property
     def exposure_per_spend(self) -> np.ndarray:
         """Exposure per unit of spend, (channel, geo). A geo with no spend gets the overall rate."""
         exposure, spend = self.exposure.sum(-1), self.spend.sum(-1)
-        overall = exposure.sum(1, keepdims=True) / spend.sum(1, keepdims=True)
+        overall = exposure.sum(1, keepdims=True) / spend.sum(1, keepdims=True).clip(1e-300)
         return np.where(spend > 0, exposure / np.where(spend > 0, spend, 1), overall)
 
     def to_groups(self, model: MMM) -> dict[str, xr.Dataset]:
@@ -54,23 +88,34 @@ class Panel:
             },
             {
                 "date": self.dates.rename("date"),
-                "channel": np.array(model.channels, str),
+                "channel": np.array(model._media, str),
                 "column": np.array(list(self.columns), str),
             },
         )
+        if self.held_out is not None:
+            everything["held_out"] = ("geo", "date"), self.held_out
         everything = self.with_geos(everything).transpose("date", ...)
         return {
             "observed_data": everything[["response"]],
-            "constant_data": everything.drop_vars("response"),
+            "constant_data": everything.drop_vars("response").assign_attrs(
+                levels=json.dumps(self.levels)
+            ),
         }
 
     def table(self, model: MMM) -> pd.DataFrame:
         """Convert the panel back to a table with a row for each geo and date, indexed by date."""
-        columns = {model.response: self.response, **self.columns}
-        for name, spend, exposure in zip(model.channels, self.spend, self.exposure, strict=True):
-            columns |= {model.exposures.get(name, name): exposure, name: spend}
+        columns = {model.response: self.whole_response, **self.columns}
+        for name, spend, exposure in zip(model._media, self.spend, self.exposure, strict=True):
+            own = {name: spend} if name in model.channels else {}
+            columns |= {model._exposure_columns.get(name, name): exposure, **own}
+        for name, levels in self.levels.items():
+            indicators = [columns.pop(label) for label in level_columns(name, self.levels)]
+            columns[name] = np.array(levels, object)[np.argmax(indicators, axis=0)]
+        if isinstance(model.holdout, str):
+            columns[model.holdout] = np.isnan(self.response)
         dates = self.dates[np.tile(np.arange(len(self.dates)), len(self.response))].rename("time")
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, dates)
+        table = table.astype({name: pd.CategoricalDtype(x) for name, x in self.levels.items()})
         if model.geo and self.geos:
             table[model.geo] = np.repeat(self.geos, len(self.dates))
         return table.assign(**{model.time: dates}).rename_axis(None) if model.time else table
@@ -90,11 +135,18 @@ class Panel:
             np.ascontiguousarray(data[name]) for name in ("response", "spend", "exposure", "inputs")
         )
         columns = dict(zip(map(str, data["column"].values), inputs, strict=True))
-        return cls(data.get_index("date"), geos, response, spend, exposure, columns)
+        levels = json.loads(idata["constant_data"].attrs.get("levels", "{}"))
+        held_out = data["held_out"].to_numpy() if "held_out" in data else None
+        return cls(
+            data.get_index("date"), geos, response, spend, exposure, columns, levels, held_out
+        )
 
 
-def read_panel(model: MMM, table: pd.DataFrame) -> Panel:
-    """Read the model's columns into a panel, with the geos sorted by name."""
+def read_panel(model: MMM, table: pd.DataFrame, past: Panel | None = None) -> Panel:
+    """Read the model's columns into a panel, with the geos sorted by name.
+
+    New rows for a fit take the categories and the holidays of its panel, `past`.
+    """
     geos, timeline, rows = _arrange(model, table)
 
     def media(name: str) -> np.ndarray:
@@ -115,14 +167,20 @@ def read_panel(model: MMM, table: pd.DataFrame) -> Panel:
             f"{shown(table.index[first])}, but the log link needs a positive response. Use the "
             "identity link, or mark the value as missing."
         )
-    inputs = [*model.controls, *(name for e in model._custom_effects for name in e.columns)]
+    inputs, levels = read_inputs(model, table, past.levels if past else None)
+    dates, held = timeline.times, held_out_rows(model, table, rows)
+    fitted, known = (past.dates, past.holidays) if past else (dates, None)
+    holidays = holiday_columns(model, dates, fitted, known)
     return Panel(
-        dates=timeline.times,
+        dates=dates,
         geos=geos,
-        response=response[rows],
-        spend=np.stack([media(name) for name in model.channels]),
-        exposure=np.stack([media(model.exposures.get(name, name)) for name in model.channels]),
-        columns={name: numbers(table, name)[rows] for name in inputs},
+        response=np.where(held, np.nan, response[rows]),
+        spend=np.stack([media(name) * (name in model.channels) for name in model._media]),
+        exposure=np.stack([media(model._exposure_columns.get(x, x)) for x in model._media]),
+        columns={name: values[rows] for name, values in inputs.items()}
+        | {name: np.tile(values, (len(rows), 1)) for name, values in holidays.items()},
+        levels=levels,
+        held_out=np.where(held, response[rows], np.nan) if held.any() else None,
     )
 
 
@@ -161,6 +219,8 @@ def check_fittable(model: MMM, panel: Panel) -> None:
             "Yearly seasonality needs dates, but the times are numbers. Name a column of dates "
             "with time= (--time), or set yearly_seasonality=0 (--yearly-seasonality 0)."
         )
+    if model.weekdays is True and not is_daily(panel.dates):
+        raise DataError("Weekdays need a row for each day, or each hour. Leave out weekdays.")
     for index, values in enumerate(panel.response):
         where = f" in geo {shown(panel.geos[index])}" if panel.geos else ""
         values = values[~np.isnan(values)]
@@ -170,8 +230,8 @@ def check_fittable(model: MMM, panel: Panel) -> None:
                 f"Column {shown(model.response)} {fault}{where}, which is too little to learn "
                 "from. Supply more data."
             )
-    for name, spend, exposure in zip(model.channels, panel.spend, panel.exposure, strict=True):
-        idle = ~(spend.any(1) & exposure.any(1))
+    for name, spend, exposure in zip(model._media, panel.spend, panel.exposure, strict=True):
+        idle = ~((spend.any(1) | (name in model.organic)) & exposure.any(1))
         if idle.all():
             raise DataError(
                 f"Channel {shown(name)} has no spend or no exposure, so its effect cannot be "

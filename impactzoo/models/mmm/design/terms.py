@@ -8,18 +8,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from impactzoo.data.calendars import WEEKDAYS
 from impactzoo.data.dates import Dates
 from impactzoo.data.errors import DataError
-from impactzoo.data.grids import find_grid
+from impactzoo.data.grids import find_grid, steps_from
 from impactzoo.data.messages import shown
 from impactzoo.data.moments import Moment, as_number, as_time_span
+from impactzoo.inference.named_priors import normal
 from impactzoo.inference.priors import Prior
+from impactzoo.models.mmm.design.baseline import cosine_count, cosines
+from impactzoo.models.mmm.design.inputs import HOLIDAY, level_columns
 from impactzoo.models.mmm.design.panel import Panel
 from impactzoo.models.mmm.effects import Event, PiecewiseTrend
 
 if TYPE_CHECKING:
     from impactzoo.models.mmm.spec import MMM
 
+FREE_INTERCEPT = normal(10)
+"""The default prior of the intercept, about the response's mean and in its standard deviations."""
 DRIFT_MARGIN = 0.5
 """How far the time-varying intercept's basis extends past each end, as a fraction of the span."""
 DRIFT_FREQUENCIES = np.pi * np.arange(1, 31) / (1 + 2 * DRIFT_MARGIN)
@@ -36,11 +42,12 @@ class Term(NamedTuple):
     columns: np.ndarray
     """The design matrix, with shape (geo, date, label), in the data's own units."""
     prior: Prior | None
-    """The coefficients' prior. It is None for the drift, whose spectral density sets its prior."""
+    """The coefficients' prior. It is None for a moving intercept, which has a spectrum."""
 
 
-def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
-    """Return the linear terms on the panel's dates, for a model fitted on the dates `fitted`."""
+def linear_terms(model: MMM, panel: Panel, past: Panel) -> list[Term]:
+    """Return the linear terms on the panel's dates, for a model that was fitted to `past`."""
+    fitted = past.dates
     priors, time = model._priors, elapsed(panel.dates, fitted)
     terms = []
 
@@ -53,7 +60,8 @@ def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
     for name in model.controls:
         prior = priors.controls
         prior = prior.get(name, priors._coefficient) if isinstance(prior, Mapping) else prior
-        add(name, "control", {name: panel.columns[name]}, prior)
+        own = {label: panel.columns[label] for label in level_columns(name, panel.levels)}
+        add(name, "control", _contrasts(own) if name in panel.levels else own, prior)
     if model.yearly_seasonality:
         angle = 2 * np.pi * panel.dates.day_of_year.to_numpy() / 365.25
         waves = {
@@ -62,6 +70,13 @@ def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
             for order in range(1, model.yearly_seasonality + 1)
         }
         add("yearly_seasonality", "fourier", waves, priors.seasonality)
+    if model.weekdays is True:
+        days = {WEEKDAYS[day]: panel.dates.dayofweek == day for day in np.unique(fitted.dayofweek)}
+        add("weekdays", "weekday", _contrasts(days), priors.seasonality)
+    if model.holidays:
+        # With no holiday among the dates the term is 0, but it still has a row in the results.
+        days = {name.removeprefix(HOLIDAY): panel.columns[name] for name in past.holidays}
+        add("holidays", "holiday", days or {"none": 0}, priors.holidays)
     for effect in model.mu_effects:
         if isinstance(effect, PiecewiseTrend):
             knots = np.linspace(0, 1, effect.changepoints + 1, endpoint=False)
@@ -71,11 +86,26 @@ def linear_terms(model: MMM, panel: Panel, fitted: pd.Index) -> list[Term]:
         elif isinstance(effect, Event):
             bump = {effect.name: _occurrences(effect, panel.dates, fitted)}
             add(effect.name, "event", bump, effect.prior or priors._coefficient)
-    add("intercept", "intercept", {"intercept": 1}, priors.intercept)
-    if model.time_varying_intercept:
+    add("intercept", "intercept", {"intercept": 1}, priors.intercept or FREE_INTERCEPT)
+    if model._has_moving_baseline and (count := cosine_count(past.span)):
+        basis = cosines(rows_from(fitted, panel.dates), past.span, count)
+        add("intercept", "baseline", {str(j + 1): wave for j, wave in enumerate(basis)}, None)
+    elif model.time_varying_intercept is True:
         basis = _drift_basis(time) - _drift_basis(elapsed(fitted, fitted)).mean(1, keepdims=True)
         add("intercept", "drift", {str(j + 1): wave for j, wave in enumerate(basis)}, None)
     return terms
+
+
+def rows_from(fitted: pd.Index, dates: pd.Index) -> np.ndarray:
+    """Return each date's row number, counting from the first fitted date."""
+    rows = np.arange(len(dates)) if dates.equals(fitted) else steps_from(fitted, dates)
+    assert rows is not None
+    return rows
+
+
+def _contrasts(indicators: dict[str, Any]) -> dict[str, Any]:
+    """Make each category's effect its difference from the average category's."""
+    return {label: values - 1 / len(indicators) for label, values in indicators.items()}
 
 
 def elapsed(dates: pd.Index, fitted: pd.Index) -> np.ndarray:

@@ -1,0 +1,72 @@
+"""What the calendar says of each row: its length in days, its weekday and its holidays."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from impactzoo.data.dates import Dates
+from impactzoo.data.errors import DataError
+from impactzoo.data.grids import find_grid
+from impactzoo.data.messages import shown
+
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+LONGEST_DAILY_STEP = 1.5
+"""In days. Rows of working days are 1.4 days apart on average."""
+
+
+def days_per_row(times: pd.Index) -> float | None:
+    """The average step between consecutive times, in days, or None if they are not dates."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return None
+    return (times[-1] - times[0]) / pd.Timedelta(days=1) / (len(times) - 1)
+
+
+def is_daily(times: pd.Index) -> bool:
+    """Whether consecutive times are at most a day, or a working day, apart."""
+    return (days_per_row(times) or np.inf) <= LONGEST_DAILY_STEP
+
+
+def as_country(name: str, value: Any) -> str:
+    """Check a country's code, such as "US", or a country's and a region's, such as "US-CA"."""
+    _calendar(name, str(value), [])
+    return str(value)
+
+
+def holidays_by_row(country: str, times: pd.DatetimeIndex, known: pd.DatetimeIndex) -> pd.DataFrame:
+    """A column for each public holiday among the times, which is 1 in the rows that hold it.
+
+    `known` are consecutive times on the same grid, which give the length of a row. A row starts at
+    its date, except that a month-end date ends its row. A day off in lieu counts as its holiday.
+    """
+    first = times.tz_localize(None).normalize()
+    day = pd.Timedelta(days=1)
+    grid = find_grid(Dates.of(known.to_series()))
+    step = day if grid is None or is_daily(known) else grid.spacing
+    first, end = (first - step + day, first + day) if _ends_rows(step) else (first, first + step)
+    calendar = _calendar("holidays", country, range(first[0].year, end[-1].year + 1))
+    columns: dict[str, np.ndarray] = {}
+    for date in sorted(calendar):
+        if (inside := (first <= pd.Timestamp(date)) & (pd.Timestamp(date) < end)).any():
+            for name in calendar.get_list(date):
+                name = name.partition(" (observed")[0].removesuffix(" (estimated)")
+                columns[name] = columns.get(name, False) | inside
+    return pd.DataFrame(columns, times, dtype=float)
+
+
+def _ends_rows(step: Any) -> bool:
+    return isinstance(step, pd.offsets.MonthEnd)
+
+
+def _calendar(argument: str, code: str, years: Any) -> Any:
+    import holidays
+
+    country, _, region = code.upper().partition("-")
+    try:
+        # The names would otherwise follow the machine's language.
+        return holidays.country_holidays(country, region or None, list(years), language="en_US")
+    except NotImplementedError:
+        raise DataError(
+            f"{argument} is {shown(code)}, which has no known calendar. Give a country's ISO code, "
+            'such as "US" or "GB", or add a region, as in "US-CA".'
+        ) from None
