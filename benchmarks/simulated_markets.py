@@ -1,8 +1,8 @@
 """Simulated markets whose true returns are known, and whose curves are not the ones we fit.
 
-Carry-over follows a Weibull survival curve or a delayed peak, and saturation is a Hill,
-Michaelis-Menten or exponential curve. Each market has four channels with returns between 1 and 4,
-a price, a yearly season and noise of 3% of its base sales.
+Carry-over follows a Weibull survival curve or a delayed peak, and saturation is a tanh, a
+logarithm or a Weibull distribution function. Each market has four channels with returns between 1
+and 4, a price, a yearly season and noise of 3% of its base sales.
 """
 
 import numpy as np
@@ -70,5 +70,5 @@ def _kernel(random, per_week):
 
 def _saturated(random, carried):
     size = carried / (carried[carried > 0].mean() * random.uniform(0.8, 2.5))
-    slope = random.uniform(0.9, 1.6)
-    return [size**slope / (1 + size**slope), size / (1 + size), 1 - 2**-size][random.integers(3)]
+    curves = [np.tanh(0.55 * size), np.log1p(size), 1 - 2 ** -(size ** random.uniform(0.8, 1.5))]
+    return curves[random.integers(3)]

@@ -47,8 +47,9 @@ class Regression(NamedTuple):
             general = (covariance * fixed.projection[:, None]).sum(-1)
             log_determinant += value + (covariance * (system.complement - fixed.complement)).sum()
         mode = jnp.concatenate([general, fixed.orthogonal_mean(general)], axis=1)
-        # γ̂ minimises the squares, so it has no part in their gradient.
-        residual = self.response - (self.columns * (self.prior_sd * mode)[..., None]).sum(1)
+        # β̂ minimises the squares, so it has no part in their gradient.
+        best = jax.lax.stop_gradient(self.prior_sd) * mode
+        residual, mode = self.response - (best[:, None] @ self.columns)[:, 0], best / self.prior_sd
         variance = self.noise_sd**2
         squares = ((residual**2).sum(1) / variance).sum() + (mode**2).sum()
         return -(squares + log_determinant + (self.rows * jnp.log(2 * jnp.pi * variance)).sum()) / 2
@@ -66,7 +67,7 @@ class Regression(NamedTuple):
 
     def _system(self) -> "_System":
         count, scale = self.gram.shape[1], self.prior_sd / self.noise_sd[:, None]
-        products = scale * (self.columns * self.response[:, None]).sum(-1) / self.noise_sd[:, None]
+        products = scale * (self.response[:, None] @ self.columns.mT)[:, 0] / self.noise_sd[:, None]
         first, last = scale[:, :count], scale[:, count:]
         diagonal = 1 + last**2 * self.squares
         shared, weight = self.gram[..., count:], last**2 / diagonal

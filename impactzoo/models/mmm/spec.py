@@ -78,7 +78,8 @@ class MMM(Model["MMMFit"]):
             coefficients together. "none" gives each geo its own independent parameters.
         adstock: One kernel for all channels, or a mapping from each channel to its own. By
             default it is geometric, with as many lags as suit the length of a row.
-        saturation: One curve for all channels, or a mapping likewise.
+        saturation: One curve for all channels, or a mapping likewise. By default it is a Hill
+            curve, whose slope is learned; the other presets take the logistic curve.
         adstock_first: False saturates spend before it carries over.
         exposures: For a channel, a column such as impressions that drives the response in place
             of its spend. Returns are still per unit of spend.
@@ -111,7 +112,7 @@ class MMM(Model["MMMFit"]):
     geo: str | None = None
     pooling: str = "partial"
     adstock: Adstock | Mapping[str, Adstock] | None = None
-    saturation: Saturation | Mapping[str, Saturation] = field(default_factory=LogisticSaturation)
+    saturation: Saturation | Mapping[str, Saturation] | None = None
     adstock_first: bool = True
     exposures: Mapping[str, str] = field(default_factory=dict)
     yearly_seasonality: int = 2
@@ -155,10 +156,15 @@ class MMM(Model["MMMFit"]):
         flag("time_varying_media", self.time_varying_media)
         for name in ("time_varying_intercept", "weekdays"):
             if (value := getattr(self, name)) != "auto":
-                flag(f'{name}, unless it is "auto",', value)
+                self._set(**{name: flag(f'{name}, unless it is "auto",', value)})
         if self.population and not self.geo:
             raise DataError(
                 "population compares geos, and there are none. Give geo, or leave it out."
+            )
+        if self.population and self._priors.preset == "pymc-marketing":
+            raise DataError(
+                'priors="pymc-marketing" puts all geos on one scale, so population would have no '
+                'effect. Leave it out, or use priors="default".'
             )
         if not self.channels:
             raise DataError("channels is empty. Name at least one column of spend.")
@@ -199,19 +205,26 @@ class MMM(Model["MMMFit"]):
         return [name for name, on in zip(CALENDAR_TERMS, present, strict=True) if on]
 
     @property
+    def _saturation(self) -> Saturation | Mapping[str, Saturation]:
+        usual = HillSaturation if self._priors.preset == "default" else LogisticSaturation
+        return self.saturation or usual()
+
+    @property
     def _has_moving_baseline(self) -> bool:
         return self.time_varying_intercept == "auto" and self._priors.preset != "pymc-marketing"
 
     def _for_dates(self, dates: pd.Index) -> MMM:
-        """The model with the choices that follow the length of a row made. A fit keeps this one."""
-        if self.adstock is not None and self.weekdays != "auto":
+        """The model with its default curves and weekdays filled in. A fit keeps this one."""
+        if self.adstock and self.saturation and self.weekdays != "auto":
             return self
         ours, weekdays = self._priors.preset != "pymc-marketing", self.weekdays
         if weekdays == "auto":
             taken = (*self._media, *self.controls, *(effect.name for effect in self.mu_effects))
             weekdays = ours and is_daily(dates) and "weekdays" not in taken
         usual = usual_adstock(dates) if ours else GeometricAdstock()
-        return replace(self, adstock=self.adstock or usual, weekdays=weekdays)
+        return replace(
+            self, adstock=self.adstock or usual, saturation=self._saturation, weekdays=weekdays
+        )
 
     def _under_first_defaults(self) -> MMM:
         priors = self.priors
@@ -222,6 +235,7 @@ class MMM(Model["MMMFit"]):
             self,
             priors=priors,
             adstock=self.adstock or GeometricAdstock(),
+            saturation=self.saturation or LogisticSaturation(),
             time_varying_intercept=self.time_varying_intercept is True,
             weekdays=self.weekdays is True,
         )
@@ -237,7 +251,7 @@ class MMM(Model["MMMFit"]):
     def _channel(self, name: str) -> Channel:
         adstock, priors = _own(self.adstock or GeometricAdstock(), name), self._priors
         saturation = (
-            self._frequency_curve(name) if name in self.reach else _own(self.saturation, name)
+            self._frequency_curve(name) if name in self.reach else _own(self._saturation, name)
         )
         own, stated = getattr(saturation, saturation._amplitude), priors._of_channel(name)
         kinds = [kind for kind, _ in stated] + [f"amplitude `{saturation._amplitude}`"] * bool(own)
@@ -275,7 +289,7 @@ class MMM(Model["MMMFit"]):
 
         curves = getattr(self, argument)
         if not isinstance(curves, Mapping):
-            if curves is not None or kind is Saturation:
+            if curves is not None:
                 check(argument, curves)
             return
         curves = by_name(argument, curves, check)

@@ -46,10 +46,7 @@ class Medium:
         weights = self.weights(xp.arange(self.lags, dtype=lagged.dtype), adstock)
 
         def carry_over(lagged: Array) -> Array:
-            # XLA fuses the broadcast product away, whereas NumPy would store it.
-            if xp is np:
-                return (weights[..., None, :] @ lagged)[..., 0, :]
-            return (weights[..., None] * lagged).sum(-2)
+            return (weights[..., None, :] @ lagged)[..., 0, :]
 
         if self.adstock_first and frequency is None:
             values = {name: x[..., None] for name, x in saturation.items()}
