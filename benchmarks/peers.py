@@ -4,7 +4,10 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
+
+import numpy as np
 
 ROOT = Path(__file__).parents[1]
 DRIVERS = ROOT / "benchmarks" / "drivers"
@@ -60,3 +63,21 @@ def run_json(*command):
 
 def run_peer(peer, *arguments):
     return run_json(interpreter(peer), DRIVERS / f"{peer}.py", *arguments)
+
+
+def peer_returns(data, model, *flags):
+    """PyMC-Marketing's draws (chain, draw) of each channel's return, and its sampler's seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        file, draws = Path(folder) / "data.csv", Path(folder) / "draws.npz"
+        data.to_csv(file, index=False)
+        controls = ",".join(model.controls)
+        options = {"date": model.time, "target": model.response, "save-draws": draws}
+        options |= {
+            "channels": ",".join(model.channels),
+            "controls": controls,
+            "standardize": controls,
+        }
+        result = run_peer("pymc_mmm", file, *(f"--{k}={x}" for k, x in options.items()), *flags)
+        totals = np.load(draws)
+        returns = {x: totals[f"counterfactual:{x}"] / data[x].sum() for x in model.channels}
+    return returns, result["seconds"]["sampling_only"]

@@ -53,6 +53,7 @@ def parse_args():
     p.add_argument("--dims", type=names, default=[], help="panel columns, e.g. geo")
     p.add_argument("--link", choices=["identity", "log"], default="identity")
     p.add_argument("--sampler", default="nutpie", choices=["nutpie", "pymc", "numpyro", "blackjax"])
+    p.add_argument("--time-varying-intercept", action="store_true")
     p.add_argument("--l-max", type=int, default=8)
     p.add_argument("--seasonality", type=int, default=2)
     p.add_argument("--chains", type=int, default=4)
@@ -147,6 +148,7 @@ def run(args):
         saturation=LogisticSaturation(),
         yearly_seasonality=args.seasonality or None,
         link=args.link,
+        time_varying_intercept=args.time_varying_intercept,
     )
     mmm.build_model(X, y)
     t1 = time.perf_counter()
