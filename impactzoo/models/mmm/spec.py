@@ -156,7 +156,7 @@ class MMM(Model["MMMFit"]):
         flag("time_varying_media", self.time_varying_media)
         for name in ("time_varying_intercept", "weekdays"):
             if (value := getattr(self, name)) != "auto":
-                self._set(**{name: flag(f'{name}, unless it is "auto",', value)})
+                flag(f'{name}, unless it is "auto",', value)
         if self.population and not self.geo:
             raise DataError(
                 "population compares geos, and there are none. Give geo, or leave it out."

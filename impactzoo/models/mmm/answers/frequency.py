@@ -28,7 +28,7 @@ def _search(predictor: Predictor, name: str, interval: float) -> dict[str, float
 
     def of_block(block: Predictor) -> Terms:
         terms, channel = block.terms(), block.channels[name]
-        without = link.predict(terms | {name: 0 * terms[name]})
+        without = link.predict({**terms, name: 0 * terms[name]})
 
         def total(term: np.ndarray) -> np.ndarray:
             return -(value * link.loss(without, -term)).sum((1, 2))

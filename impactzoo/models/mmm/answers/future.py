@@ -10,6 +10,7 @@ import pandas as pd
 
 from impactzoo.data.errors import DataError
 from impactzoo.diagnostics.scores import forecast_scores, future_folds, held_out
+from impactzoo.models.mmm.design.inputs import Levels
 from impactzoo.models.mmm.design.terms import row_of
 from impactzoo.models.mmm.priors import BY_CHANNEL
 from impactzoo.workflows.batch.fitting import fit_many
@@ -49,12 +50,20 @@ def future_scores(
     batch, scores = fit_many(models, tables, **options), []
     random = np.random.default_rng(options["seed"])
     for fold, window in enumerate(windows):
-        rows = table[table.index.isin(dates[window])]
+        rows = _with_known_levels(
+            table[table.index.isin(dates[window])], tables[fold], panel.levels
+        )
         ahead, actual = batch[fold].predictive(rows)
         shared = forecast_scores(ahead.sample(random), actual, interval)
         shared["unreliable"] = batch.diagnostics().loc[fold, "status"] != "ok"
         scores.append(shared.join(held_out(ahead.log_density(actual))))
     return pd.concat(scores)
+
+
+def _with_known_levels(rows: pd.DataFrame, past: pd.DataFrame, levels: Levels) -> pd.DataFrame:
+    """A refit cannot learn a category that first occurs later, so its commonest one stands in."""
+    known = {x: rows[x].where(rows[x].isin(past[x].unique()), past[x].mode()[0]) for x in levels}
+    return rows.assign(**known)
 
 
 def _with_channels(model: MMM, channels: list[str]) -> MMM:

@@ -34,7 +34,7 @@ def read_inputs(
 ) -> tuple[dict[str, np.ndarray], Levels]:
     """The columns by name, in the table's order. `known` are the fitted data's categories."""
     levels = _find_levels(model, table) if known is None else known
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name in model.controls:
         if name in levels:
             codes = codes_among(column(table, name), levels[name])
@@ -44,10 +44,9 @@ def read_inputs(
             columns[name] = numbers(table, name)
     for effect in model._custom_effects:
         columns |= {name: numbers(table, name) for name in effect.columns}
-    for name in (model.population, model.value):
-        if isinstance(name, str):
-            columns[name] = numbers(table, name)
-            reject(table[name], columns[name] <= 0, "is not positive", "Correct it.")
+    for name in (x for x in (model.population, model.value) if isinstance(x, str)):
+        columns[name] = numbers(table, name)
+        reject(table[name], columns[name] <= 0, "is not positive", "Correct it.")
     for reach, frequency in model.reach.values():
         columns[frequency] = numbers(table, frequency)
         faulty = (columns[frequency] < 0) | (

@@ -73,7 +73,8 @@ class Panel:
     def exposure_per_spend(self) -> np.ndarray:
         """Exposure per unit of spend, (channel, geo). A geo with no spend gets the overall rate."""
         exposure, spend = self.exposure.sum(-1), self.spend.sum(-1)
-        overall = exposure.sum(1, keepdims=True) / spend.sum(1, keepdims=True).clip(1e-300)
+        total = spend.sum(1, keepdims=True)
+        overall = exposure.sum(1, keepdims=True) / np.where(total > 0, total, np.inf)
         return np.where(spend > 0, exposure / np.where(spend > 0, spend, 1), overall)
 
     def to_groups(self, model: MMM) -> dict[str, xr.Dataset]:

@@ -71,7 +71,7 @@ def linear_terms(model: MMM, panel: Panel, past: Panel) -> list[Term]:
         }
         add("yearly_seasonality", "fourier", waves, priors.seasonality)
     if model.weekdays is True:
-        days = {WEEKDAYS[day]: panel.dates.dayofweek == day for day in np.unique(fitted.dayofweek)}
+        days = {WEEKDAYS[x]: panel.dates.day_of_week == x for x in np.unique(fitted.day_of_week)}
         add("weekdays", "weekday", _contrasts(days), priors.seasonality)
     if model.holidays:
         # With no holiday among the dates the term is 0, but it still has a row in the results.
