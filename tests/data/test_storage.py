@@ -60,10 +60,10 @@ def saved(tmp_path):
 def test_round_trip_is_identical(tmp_path, coordinate):
     path, idata = tmp_path / "fit.nc", tree_over(coordinate)
     save_fit(path, StoredChoices(), idata)
-    save_fit(path, *read_fit(path))
-    spec, loaded = read_fit(path)
+    save_fit(path, *read_fit(path)[:2])
+    spec, loaded, version = read_fit(path)
     path.write_bytes(b"")
-    assert spec == StoredChoices()
+    assert (spec, version) == (StoredChoices(), FORMAT_VERSION)
     xr.testing.assert_identical(idata, tree_over(coordinate))
     xr.testing.assert_identical(idata, loaded)
     assert loaded["posterior/included"].dtype == bool

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
 from numpyro import handlers
 from scipy import special, stats
 
+import impactzoo as iz
 from impactzoo.inference.kernels.unconstrained import Point, evaluate, locate
 from impactzoo.inference.runtime.compilation import compiler_options
 from impactzoo.inference.sites import Conditioned
@@ -67,6 +69,53 @@ def market_table(channels, geos=(), weeks=21):
     return pd.concat(frames, ignore_index=True)
 
 
+GEOS = ["east", "west"]
+
+
+def daily_table(geos=GEOS, days=24):
+    """Noise for `every_term`, on days that take in Christmas and the New Year."""
+    rng = np.random.default_rng(2)
+    table = market_table(["tv", "radio", "web", "video", "print", "email"], geos, days)
+    size, rows = 1 + table.index // days, len(table)
+    return table.assign(
+        week=np.tile(pd.date_range("2023-12-14", periods=days), len(geos)),
+        y=rng.gamma(30, 30 * size),
+        reached=table["video"] * rng.uniform(50, 150, rows),
+        frequency=np.where(table["video"] > 0, rng.uniform(1, 4, rows), 0),
+        weather=np.resize(["dry", "rain", "snow", "dry", "rain"], rows),
+        people=1000.0 * size**2,
+        revenue=rng.uniform(2, 3, rows),
+    )
+
+
+def every_term(**changes):
+    """A model of `daily_table`. Three channels have stated returns, and three share one prior."""
+    priors = iz.MMMPriors(
+        roi={"radio": dist.LogNormal(0, 0.5)},
+        contribution={"web": dist.Beta(4, 60)},
+        marginal_roi={} if changes.get("link") == "log" else {"print": dist.LogNormal(0, 0.5)},
+    )
+    options = {
+        "response": "y",
+        "time": "week",
+        "channels": ["tv", "radio", "web", "video", "print"],
+        "organic": ["email"],
+        "reach": {"video": ("reached", "frequency")},
+        "exposures": {"radio": "views"},
+        "controls": ["weather", "price"],
+        "geo": "geo",
+        "population": "people",
+        "value": "revenue",
+        "holidays": "US",
+        "yearly_seasonality": 0,
+        "time_varying_media": True,
+        "adstock": iz.GeometricAdstock(3),
+        "saturation": iz.LogisticSaturation(),
+        "priors": priors,
+    }
+    return iz.MMM(**options | changes)
+
+
 def channel_term(model, draw, channel, exposure):
     """A channel's term on a path of raw exposure, for one labelled draw of one geo."""
 
@@ -102,7 +151,14 @@ def terms(model, draw, rows):
             found[label] = float(draw["fourier_coefficient"].sel(fourier=label)) * wave(
                 order * angle
             )
-    return found | {"intercept": np.full(len(rows), float(draw["intercept"]))}
+    return found | {"intercept": float(draw["intercept"]) + baseline(draw, len(rows))}
+
+
+def baseline(draw, rows):
+    """The moving baseline over that many fitted rows, or 0 if there is none."""
+    heights = np.asarray(draw.get("baseline_coefficient", []))
+    angles = np.pi * np.outer(np.arange(1, len(heights) + 1), np.arange(rows) + 0.5) / rows
+    return heights @ np.cos(angles) * np.sqrt(2)
 
 
 def compiled(function):
@@ -157,3 +213,15 @@ def runs(problem):
             scale = groups["constant_data"]["target_scale"]
             found.append(Run(sites, normals, draw.assign(target_scale=scale)))
     return found
+
+
+def fit_at(problem, points, copies=1):
+    """A fit whose draws are the runs `points`. Each is a chain, which repeats it `copies` times."""
+    sites = jax.tree.map(
+        lambda *x: np.stack(x)[:, None].repeat(copies, 1), *(run.sites for run in points)
+    )
+    groups = problem.posterior_groups(sites)
+    for name in ("chain", "draw"):
+        groups["posterior"].coords[name] = np.arange(groups["posterior"].sizes[name])
+    root = xr.Dataset(attrs={"sampler": "nuts", "seed": 0})
+    return problem.model.make_fit(xr.DataTree.from_dict({"/": root, **groups}))

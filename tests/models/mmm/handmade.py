@@ -22,6 +22,7 @@ def handmade_fit(model, table, values, scale=1.0, draws=DRAWS):
     A list is by channel.
     """
     panel = read_panel(model, table)
+    model = model._for_dates(panel.dates)
     sample = xr.DataArray(np.zeros((CHAINS, draws)), {"chain": range(CHAINS), "draw": range(draws)})
     posterior = {"noise_sd": sample + 0.1, "intercept": sample}
     labels = {}
@@ -32,7 +33,7 @@ def handmade_fit(model, table, values, scale=1.0, draws=DRAWS):
         posterior[variable] = sample + xr.DataArray(np.zeros(len(names)), {dimension: names})
     for name, value in values.items():
         if isinstance(value, list):
-            value = xr.DataArray(value, {"channel": list(model.channels)})
+            value = xr.DataArray(value, {"channel": list(model._media)})
         posterior[name] = posterior.get(name, sample) + value
     groups = panel.to_groups(model)
     groups["constant_data"]["target_scale"] = scale

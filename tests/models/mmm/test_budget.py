@@ -149,13 +149,14 @@ def test_a_plans_value_is_what_predict_says_with_carry_over(link):
     )
     plan = fit.optimize_budget(periods=4, across_geos=True)
     recent = table[table["week"] >= weeks(20)[-4]].groupby("region")
+    views = recent["views"].sum() / recent["radio"].sum()
 
     def predicted(spend):
         new = pd.concat(
             pd.DataFrame(
                 {"week": weeks(26)[20:], "region": geo, "price": price}
                 | {name: [spend[name, geo] / 4] * 4 + [0, 0] for name in ("tv", "radio")}
-            )
+            ).eval(f"views = radio * {views[geo]}")
             for geo, price in recent["price"].mean().items()
         )
         return total(fit.predict(new, central_tendency="mean"))

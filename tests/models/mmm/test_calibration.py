@@ -29,6 +29,7 @@ def calibrated(link, pooling):
         link=link,
         yearly_seasonality=1,
         adstock=iz.GeometricAdstock(4),
+        saturation=iz.LogisticSaturation(),
         adstock_first=pooling != "none",
         exposures={"radio": "views"},
         priors=iz.MMMPriors(roi=dict.fromkeys(["tv", "radio"], dist.LogNormal(0.2, 0.9))),

@@ -20,6 +20,9 @@ MODEL = iz.MMM(
     channels=["tv", "radio"],
     controls=["price"],
     adstock=iz.GeometricAdstock(lags=3, alpha=dist.Beta(2, 4)),
+    saturation=iz.LogisticSaturation(),
+    time_varying_intercept=False,
+    weekdays=False,
     priors=iz.MMMPriors(noise_sd=dist.Exponential(2.0), media_share=dist.Gamma(2, 6)),
 )
 
@@ -113,6 +116,7 @@ def test_many_channels_are_not_credited_with_most_of_the_response(data):
         channels=table.columns[2:],
         adstock=iz.NoAdstock(),
         saturation=iz.NoSaturation(),
+        priors="even-split",
     )
     slope = model.simulate(table, draws=4000)["prior"]["saturation_beta"].to_numpy()
     share = (slope @ spend.sum(0)) / table["y"].sum()

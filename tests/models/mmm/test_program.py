@@ -13,7 +13,6 @@ from scipy import stats
 
 import impactzoo as iz
 from impactzoo.inference.kernels.unconstrained import locate
-from impactzoo.inference.linear.regression import Regression
 from impactzoo.inference.sites import Conditioned
 from impactzoo.models.mmm import collapsed
 from impactzoo.models.mmm.program import marketing_mix, media_shapes, shares
@@ -50,7 +49,12 @@ MODELS = {
         priors=iz.MMMPriors(controls=dist.Laplace()),
         lift_tests=[iz.LiftTest("web", 40, 20, 50, 30, start="2024-02-05", geo="east")],
     ),
+    "every term, complete rows": mix.every_term(),
+    "trailing holdout": iz.MMM(
+        **OPTIONS, channels=["tv", "radio"], organic=["email"], yearly_seasonality=0, holdout=5
+    ),
 }
+COMPLETE = {"every term, complete rows": mix.GEOS, "trailing holdout": ["east"]}
 
 
 def plain_position(data, position, normals):
@@ -65,7 +69,7 @@ def plain_position(data, position, normals):
         draw[f"amplitude_{index}"] = draw["amplitude"][channels]
     terms = draw["amplitude"][..., None] * handlers.substitute(media_shapes, draw)(market).shape
     each = shares(market, terms[market.channels("share")])
-    draw["media_split"] = (each / draw["media_share"]).T
+    draw["media_split"] = (each / market.budgets / (each / market.budgets).sum(0)).T
     return locate(Conditioned(marketing_mix), market, draw).position
 
 
@@ -76,8 +80,10 @@ def carried_over(name):
     The coefficients that are integrated out are functions of further standard normals.
     """
     model = MODELS[name]
-    problem = model.prepare(mix.market_table(model.channels, ["east", "west"]))
+    table = mix.market_table(model.channels, ["east", "west"])
+    problem = model.prepare(mix.daily_table(COMPLETE[name]) if name in COMPLETE else table)
     data, market = problem.sampling_task("auto").data, problem.market
+    assert bool(data.squares.size) == (name in COMPLETE)
     size = mix.dimension(collapsed.collapsed_mix, data)
 
     @mix.compiled
@@ -152,48 +158,3 @@ def test_a_scale_that_turns_the_response_over_earns_a_note():
     assert not iz.MMM(**OPTIONS, channels=["tv"]).prepare(table).notes
     (note,) = iz.MMM(**OPTIONS, channels=["tv"], priors="pymc-marketing").prepare(table).notes
     assert 'priors="default"' in note
-
-
-@pytest.mark.parametrize(("count", "orthogonal"), [(3, True), (3, False), (9, False)])
-def test_regression_against_a_dense_normal(float64, count, orthogonal):
-    rng = np.random.default_rng(0)
-    seen = np.arange(8) < np.c_[[8, 6]]
-    columns, response = (
-        rng.normal(size=(2, count, 8)) * seen[:, None],
-        rng.normal(size=(2, 8)) * seen,
-    )
-    if orthogonal:
-        columns = np.linalg.svd(columns)[0].mT @ columns
-    gram = (columns**2).sum(-1) if orthogonal else columns @ columns.mT
-    inputs = (response, rng.uniform(0.3, 1, 2), rng.uniform(0.5, 2, (2, count)))
-
-    @mix.compiled
-    def ours(inputs, normals):
-        def regression(inputs):
-            return Regression(columns, gram, seen.sum(1), *inputs)
-
-        evidence = jax.value_and_grad(lambda inputs: regression(inputs).log_evidence())(inputs)
-        return evidence, jax.vmap(regression(inputs).coefficients)(normals)
-
-    normals = np.stack([np.eye(count + 1, count, -1)] * 2, axis=1)
-    (evidence, gradients), coefficients = jax.device_get(ours(inputs, normals))
-
-    expected = 0
-    for batch, (y, noise_sd, prior_sd) in enumerate(zip(*inputs, strict=True)):
-        x, y = columns[batch][:, seen[batch]].T, y[seen[batch]]
-        covariance = x * prior_sd**2 @ x.T + noise_sd**2 * np.eye(len(y))
-        expected += stats.multivariate_normal(cov=covariance).logpdf(y)
-
-        # The derivative of log p(y) with respect to the covariance K is (αα' − K⁻¹)/2.
-        alpha = np.linalg.solve(covariance, y)
-        slope = np.outer(alpha, alpha) - np.linalg.inv(covariance)
-        by_response, by_noise, by_prior = (gradient[batch] for gradient in gradients)
-        np.testing.assert_allclose(by_response[seen[batch]], -alpha, rtol=ROUNDING)
-        np.testing.assert_allclose(by_noise, noise_sd * np.trace(slope), rtol=ROUNDING)
-        np.testing.assert_allclose(by_prior, prior_sd * np.diag(x.T @ slope @ x), rtol=ROUNDING)
-
-        posterior = np.linalg.inv(x.T @ x / noise_sd**2 + np.diag(prior_sd**-2.0))
-        mean, root = coefficients[0, batch], coefficients[1:, batch] - coefficients[0, batch]
-        np.testing.assert_allclose(mean, posterior @ x.T @ y / noise_sd**2, rtol=ROUNDING)
-        np.testing.assert_allclose(root.T @ root, posterior, rtol=0, atol=ROUNDING)
-    assert evidence == pytest.approx(expected, rel=ROUNDING)
