@@ -56,6 +56,27 @@ def test_every_flag_reaches_the_model(run, models):
 
 
 @pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--time-varying-intercept true", {"time_varying_intercept": True}),
+        ("--time-varying-intercept False", {"time_varying_intercept": False}),
+        ("--time-varying-media", {"time_varying_media": True}),
+        ("--holidays US-CA --weekdays false", {"holidays": "US-CA", "weekdays": False}),
+        ("--weekdays true", {"weekdays": True}),
+        ("--organic views,price", {"organic": ["views", "price"]}),
+        ("--reach tv=views:price", {"reach": {"tv": ("views", "price")}}),
+        ("--geo region --population views", {"geo": "region", "population": "views"}),
+        ("--value 2.5 --holdout 4", {"value": 2.5, "holdout": 4}),
+        ("--value views --holdout price", {"value": "views", "holdout": "price"}),
+        ("--priors even-split", {"priors": "even-split"}),
+    ],
+)
+def test_a_flag_sets_the_option_of_its_name(run, models, flags, options):
+    assert run(*BASIC, *flags.split()).exit_code == 0
+    assert models == [iz.MMM(response="y", time="week", channels=["tv", "radio"], **options)]
+
+
+@pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("--exposures views", "NAME=VALUE"),
@@ -63,6 +84,12 @@ def test_every_flag_reaches_the_model(run, models):
         ("--link logit", "Did you mean 'log'"),
         ("--controls prize", "Did you mean 'price'"),
         ("--lags 0", "at least 1"),
+        ("--weekdays yes", "'auto', 'true', 'false'"),
+        ("--reach tv=views", "CHANNEL=REACH:FREQUENCY"),
+        ("--reach tv=views:", "CHANNEL=REACH:FREQUENCY"),
+        ("--holidays Narnia", "no known calendar"),
+        ("--holdout 20", "Hold out fewer"),
+        ("--value -1", "value"),
     ],
 )
 def test_bad_input_is_one_message(run, flags, message):

@@ -14,7 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from impactzoo.counterfactual.summary import summarize_along
 from impactzoo.models.mmm.answers.decomposition import Terms, counterfactual_parts
 from impactzoo.models.mmm.answers.predictor import Predictor
-from impactzoo.models.mmm.answers.returns import response_curves
+from impactzoo.models.mmm.answers.returns import response_curves, totals
+from impactzoo.models.mmm.design.panel import Panel
 from impactzoo.reporting.figures import (
     ACCENT,
     CONTRAST,
@@ -27,6 +28,7 @@ from impactzoo.reporting.figures import (
     literal,
     named_rows,
     panels,
+    positions,
     ribbon,
     short,
     time_axis,
@@ -54,26 +56,59 @@ def fit_figure(predictor: Predictor, interval: float) -> Figure:
 
     bands = _bands(predictor, paths, interval)
     center = bands["fit"]["median"]
-    observed = pd.Series(panel.response.sum(0), panel.dates)
+    observed = pd.Series(panel.whole_response.sum(0), panel.dates)
     figure, (top, bottom) = panels([f"{model.response}: observed and fitted", "Residual"])
     line(top, observed, label="Observed", zorder=3)
     label = f"Fit, with {percentage(interval)} predictive interval"
     ribbon(top, bands["noisy"].assign(median=center), label)
-    line(top, bands["rest"]["median"], CONTRAST, label="Without media")
+    paid = "paid " if model.organic else ""
+    line(top, bands["rest"]["median"], CONTRAST, label=f"Without {paid}media")
     line(bottom, observed - center)
     bottom.axhline(0, color=MUTED, linewidth=0.8)
+    _mark_held_out([top, bottom], panel)
     _mark_time([top, bottom], predictor)
     return figure
 
 
+def baseline_figure(
+    predictor: Predictor, paths: Callable[[Predictor], np.ndarray], interval: float
+) -> Figure:
+    model = predictor.model
+    band = _bands(predictor, lambda block: {"path": paths(block)}, interval)["path"]
+    unit = "as a multiple of its average" if model.link == "log" else "in each period"
+    figure, (axes,) = panels([f"Baseline of {model.response}, {unit}"])
+    ribbon(axes, band, f"Median, with {percentage(interval)} interval")
+    _mark_held_out([axes], predictor.panel)
+    _mark_time([axes], predictor)
+    return figure
+
+
+def multipliers_figure(predictor: Predictor, ranked: list[str], interval: float) -> Figure:
+    ranked = _with_organic(predictor, ranked)
+    names = ranked[:_MOST_PATHS]
+
+    def paths(block: Predictor) -> Terms:
+        return {name: np.asarray(block.channels[name].multiplier) for name in names}
+
+    figure, column = _channel_panels(predictor.model, names)
+    for axes, band in zip(column, _bands(predictor, paths, interval).values(), strict=True):
+        ribbon(axes, band, f"Median, with {percentage(interval)} interval")
+        axes.axhline(1, color=MUTED, linewidth=0.8)
+    _heading(figure, "Multiplier of each channel's effect", names, ranked)
+    _mark_held_out(column, predictor.panel)
+    _mark_time(column, predictor)
+    return figure
+
+
 def contributions_figure(predictor: Predictor, ranked: list[str], interval: float) -> Figure:
+    ranked = _with_organic(predictor, ranked)
     names = ranked[:_MOST_PATHS]
 
     def paths(block: Predictor) -> Terms:
         parts = counterfactual_parts(block.link(), block.terms())
         return {name: parts[name] for name in names}
 
-    figure, column = panels([short(name, 70) for name in names], 1.5 if len(names) > 1 else 2.3)
+    figure, column = _channel_panels(predictor.model, names)
     for axes, band in zip(column, _bands(predictor, paths, interval).values(), strict=True):
         ribbon(axes, band, f"Median, with {percentage(interval)} interval")
         axes.set_ylim(bottom=0)
@@ -83,15 +118,15 @@ def contributions_figure(predictor: Predictor, ranked: list[str], interval: floa
 
 
 def waterfall_figure(model: MMM, means: pd.Series) -> Figure:
-    channels = means[list(model.channels)].sort_values(ascending=False)
-    steps = pd.concat([means[["baseline"]], means.drop(["baseline", *model.channels]), channels])
+    channels = means[list(model._media)].sort_values(ascending=False)
+    steps = pd.concat([means[["baseline"]], means.drop(["baseline", *model._media]), channels])
     if model.link == "identity":
         steps = steps.rename({"baseline": "intercept"})
     ends, total = steps.cumsum().to_numpy(), steps.sum()
     figure, (axes,) = panels(
         [f"Total {model.response}, by component"], 0.7 + 0.3 * (len(steps) + 1)
     )
-    places = named_rows(axes, [*steps.index, "Predicted total"])
+    places = named_rows(axes, [*(_label(model, name) for name in steps.index), "Predicted total"])
     starts = np.append(ends - steps, 0)
     widths = np.append(steps, total)
     colours = [ACCENT if name in channels else MUTED for name in steps.index]
@@ -109,7 +144,7 @@ def waterfall_figure(model: MMM, means: pd.Series) -> Figure:
 
 def roas_figure(model: MMM, roas: pd.DataFrame, marginal: pd.DataFrame, interval: float) -> Figure:
     order = roas.sort_values("median", ascending=False, kind="stable").index
-    title = f"{model.response} for each unit of spend, with {percentage(interval)} intervals"
+    title = f"{_returned(model)} for each unit of spend, with {percentage(interval)} intervals"
     figure, (axes,) = panels([title], 0.9 + 0.4 * len(order))
     places = named_rows(axes, list(order))
     series = [("ROAS", roas, ACCENT, "o", -0.15), ("Marginal ROAS", marginal, CONTRAST, "D", 0.15)]
@@ -123,6 +158,7 @@ def roas_figure(model: MMM, roas: pd.DataFrame, marginal: pd.DataFrame, interval
 
 
 def curves_figure(predictor: Predictor, ranked: list[str], interval: float) -> Figure:
+    ranked = [name for name in ranked if name in predictor.model.channels]
     names = ranked[:_MOST_CURVES]
     curves = response_curves(predictor.thinned(_CURVE_DRAWS), None, interval)
     columns = 2 if len(names) in (2, 4) else min(len(names), 3)
@@ -136,9 +172,44 @@ def curves_figure(predictor: Predictor, ranked: list[str], interval: float) -> F
         compact_ticks(axes.xaxis, axes.yaxis)
     for axes in grid[-columns:]:
         axes.set_xlabel("Total spend", fontsize=9, color=MUTED)
-    _heading(figure, f"Total contribution to {predictor.model.response}", names, ranked)
+    _heading(figure, f"Total contribution to {_returned(predictor.model)}", names, ranked)
     legend(grid[0])
     return figure
+
+
+def _returned(model: MMM) -> str:
+    """What returns and response curves are measured in."""
+    return f"revenue from {model.response}" if model.value else model.response
+
+
+def _label(model: MMM, name: str) -> str:
+    return f"{name} (organic)" if name in model.organic else name
+
+
+def _with_organic(predictor: Predictor, ranked: list[str]) -> list[str]:
+    """The paid and the organic channels, largest first."""
+    if not predictor.model.organic:
+        return ranked
+    parts = totals(predictor.thinned(_CURVE_DRAWS)).parts
+    return sorted(predictor.model._media, key=lambda name: -parts[name].mean())
+
+
+def _channel_panels(model: MMM, names: list[str]) -> tuple[Figure, list[Axes]]:
+    titles = [short(_label(model, name), 70) for name in names]
+    return panels(titles, 1.5 if len(names) > 1 else 2.3)
+
+
+def _mark_held_out(column: list[Axes], panel: Panel) -> None:
+    """Shade each run of dates at which the response of any geo is held out."""
+    if panel.held_out is None:
+        return
+    held, x = ~np.isnan(panel.held_out).all(axis=0), positions(panel.dates)
+    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+    runs = edges[np.flatnonzero(np.diff(np.pad(held, 1)))].reshape(-1, 2)
+    for axes in column:
+        for index, (start, end) in enumerate(runs):
+            label = None if index else "Held out"
+            axes.axvspan(start, end, color=MUTED, alpha=0.15, linewidth=0, zorder=0, label=label)
 
 
 def _bands(
