@@ -34,7 +34,7 @@ def market(kind, seed):
             (thursday.month == 11) & (thursday.day >= 22) & (thursday.day <= 28), 1.3, 1
         )
     if kind == "daily":
-        demand = demand * (1 + random.normal(0, 0.05, 7))[dates.dayofweek]
+        demand = demand * (1 + random.normal(0, 0.05, 7))[dates.day_of_week]
     following = {"follows demand": demand**2, "holiday peak": demand, "growth": level}.get(kind, 1)
 
     price = np.repeat(random.normal(0, 4, len(dates)), 6 * per_week)[: len(dates)]
