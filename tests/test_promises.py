@@ -76,6 +76,16 @@ def test_format_1_opens_whole(name, tmp_path):
         assert fit.plot().png()
 
 
+def test_a_marketing_mix_of_format_2_opens_whole():
+    folder = HERE / "stored" / "format_2"
+    pinned = json.loads((folder / "mmm.json").read_text(encoding="utf-8"))
+    fit = iz.load(folder / "mmm.nc")
+    groups = {group: sorted(node.data_vars) for group, node in fit.idata.children.items()}
+    assert groups == pinned["groups"]
+    assert fit.roas()["mean"].to_dict() == pytest.approx(pinned["roas"])
+    assert fit.accuracy()["rows"].to_dict() == {"fitted": 106, "held_out": 4}
+
+
 @pytest.mark.parametrize("file", ["batch.json", "chunks/5feceb66ffc86f38d952786c.json"])
 def test_a_damaged_store_is_explained(file, tmp_path):
     store = shutil.copytree(STORED / "batch", tmp_path / "batch")

@@ -61,7 +61,7 @@ def test_bounds_about_the_last_plan(roots):
     assert_allclose(plan.allocation, [[50, 60], [50, 40]])
     assert_allclose(plan.summary().loc["gain", "mean"], 2 * 60**0.5 + 40**0.5 - 3 * 50**0.5)
     assert not plan.cautions
-    assert "Gain in the response" in repr(plan)
+    assert "Gain over the current plan" in repr(plan)
 
 
 def test_a_current_plan_that_is_best_is_not_worsened(roots):

@@ -39,7 +39,8 @@ class BudgetPlan:
         allocation: The `current` and the `optimal` spend over all the periods, by channel, and
             by geo if there are geos.
         draws: What the `current` and the `optimal` plan add to the response, over spending
-            nothing in these periods, and the `gain` from one to the other.
+            nothing in these periods, and the `gain` from one to the other. They are in the
+            response's units, or in revenue if the model has a `value`.
         dates: The periods.
         cautions: Where the plan leaves the range of spend that the model has seen.
         prices: For each channel with an exposure, the `price` of one unit that the plan assumes,
@@ -53,7 +54,7 @@ class BudgetPlan:
     prices: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """Summarise the `current` and `optimal` plans and the `gain`, in the response's units."""
+        """Summarise the `current` and `optimal` plans and the `gain`."""
         return summarize({str(name): x for name, x in self.draws.items()}, interval)
 
     def __repr__(self) -> str:
@@ -64,7 +65,7 @@ class BudgetPlan:
         lines = [
             f"Spend over {count(len(self.dates), 'period')}, {span(self.dates)}:",
             spend.to_string(float_format=lambda amount: number(amount, precision)),
-            f"Gain in the response over the current plan: {gain} (95% interval {bounds}).",
+            f"Gain over the current plan: {gain} (95% interval {bounds}).",
         ]
         if not self.prices.empty:
             each = (f"{name} {price:.4g} ({how})" for name, price, how in self.prices.itertuples())
