@@ -1,5 +1,7 @@
 """Marketing mix fits whose draws are made up, and their terms recomputed by plain loops."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -19,8 +21,10 @@ def weeks(count, start="2023-01-02"):
 def handmade_fit(model, table, values, scale=1.0, draws=DRAWS):
     """`values` has numbers or DataArrays by variable. Other coefficients are 0, and the noise 0.1.
 
-    A list is by channel.
+    A list is by channel. A model that names no curve is logistic if `saturation_lam` is given.
     """
+    if model.saturation is None and "saturation_lam" in values:
+        model = replace(model, saturation=iz.LogisticSaturation())
     panel = read_panel(model, table)
     model = model._for_dates(panel.dates)
     sample = xr.DataArray(np.zeros((CHAINS, draws)), {"chain": range(CHAINS), "draw": range(draws)})

@@ -63,5 +63,5 @@ def test_the_report_has_every_chart_and_shows_names_as_text(tmp_path):
     values = {name: [0.5, 0.4] for name in ("adstock_alpha", "saturation_lam", "saturation_beta")}
     handmade_fit(model, table, values | {"intercept": 1}).report(tmp_path / "report.html")
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert html.count("<img") == 5
+    assert html.count("<img") == 6
     assert "<b>x" not in html
