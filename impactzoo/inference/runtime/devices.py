@@ -1,6 +1,7 @@
 """The devices to sample on, and the threads that feed them."""
 
 import os
+import sys
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -25,8 +26,11 @@ def cores() -> int:
 
 
 def thread_count(kind: str) -> int:
-    """Return the number of threads for a batch: one for each core, or for each GPU."""
-    return cores() if kind == "cpu" else len(local_devices(kind))
+    """Return the number of threads for a batch: one for each device, and for each CPU core."""
+    if kind != "cpu":
+        return len(local_devices(kind))
+    # A batch that needs no JAX must not wait for its import.
+    return max(cores(), len(local_devices(kind))) if "jax" in sys.modules else cores()
 
 
 def device_for(kind: str, thread: int) -> Any:
